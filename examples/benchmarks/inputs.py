@@ -1,0 +1,31 @@
+"""The data that the benchmarks run on."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from peers import MissingError
+from scipy.spatial.distance import pdist
+
+
+def noise(n: int, p: int, gaps: float = 0) -> np.ndarray:
+    """Return standard normals, with gaps scattered at random."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p))
+    if gaps:
+        X[rng.random((n, p)) < gaps] = np.nan
+    return X
+
+
+def distances(n: int) -> np.ndarray:
+    """Return the condensed distances of normal points in 20 dimensions."""
+    return pdist(noise(n, 20))
+
+
+def real(name: str) -> pd.DataFrame:
+    """Return a data set from the folder that SKROBUST_DATA names."""
+    path = Path(os.environ.get("SKROBUST_DATA", ""), f"{name}.csv.gz")
+    if not path.exists():
+        raise MissingError(f"{path.name} is not in SKROBUST_DATA")
+    return pd.read_csv(path, index_col=0)

@@ -1,0 +1,68 @@
+"""Time skrobust beside its peers, after checking that the answers agree.
+
+python examples/benchmarks/run.py                 everything
+python examples/benchmarks/run.py bicor linkage   the cases whose names hold one of these words
+
+The exit status is 1 if a required ratio or a memory limit is missed.
+"""
+
+import argparse
+import sys
+import time
+
+import scale
+import speed
+from peers import THREADS, MissingError, best_time
+from threadpoolctl import threadpool_limits
+
+import skrobust
+
+
+def compare(case: speed.Case) -> bool:
+    data = case.data()
+    # OpenBLAS's threads spin for a while after a call, which would slow whoever is timed next.
+    time.sleep(0.3)
+    seconds, ours = best_time(lambda: case.ours(data), case.repeats)
+    time.sleep(0.3)
+    peer_seconds, theirs = case.peer.run(data, case.repeats)
+    case.check(ours, theirs)
+    ratio = peer_seconds / seconds
+    print(
+        f"{case.name:48} {seconds:8.4f} s  {case.peer.name:22} {peer_seconds:8.4f} s "
+        f"{ratio:8.1f}x  (required {case.required:g}x){'' if ratio >= case.required else '  MISSED'}"
+    )
+    return ratio >= case.required
+
+
+def weigh(job: scale.Job) -> bool:
+    seconds, megabytes = scale.measure(job)
+    print(
+        f"{job.name:48} {seconds:8.2f} s  {megabytes:8,.0f} MB  (limit {job.limit:,.0f} MB)"
+        f"{'' if megabytes <= job.limit else '  MISSED'}"
+    )
+    return megabytes <= job.limit
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("words", nargs="*")
+    words = [word.lower() for word in parser.parse_args().words] or [""]
+    skrobust.show_versions()
+    met = []
+    with threadpool_limits(THREADS):
+        for measure, cases in (compare, speed.CASES), (weigh, scale.JOBS):
+            print()
+            for case in cases:
+                try:
+                    if any(word in case.name.lower() for word in words):
+                        met.append(measure(case))
+                except MissingError as error:
+                    print(f"{case.name:48} missing: {error}")
+                sys.stdout.flush()
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

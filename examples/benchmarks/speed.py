@@ -1,0 +1,147 @@
+"""What is timed, against what, and how the answers are compared."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from inputs import distances, noise, real
+from peers import REPEATS, PythonPeer, RPeer
+
+import skrobust
+
+
+def same_values(ours: Any, theirs: Any, tolerance: float = 1e-10) -> None:
+    np.testing.assert_allclose(np.ravel(ours), np.ravel(theirs), rtol=0, atol=tolerance)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One comparison. `required` and `aim` are the peer's time over ours."""
+
+    name: str
+    data: Callable[[], Any]
+    ours: Callable[..., Any]
+    peer: PythonPeer | RPeer
+    required: float
+    aim: float | None = None
+    check: Callable[[Any, Any], None] = same_values
+    repeats: int = REPEATS
+
+
+def wgcna(function: str, options: str = "") -> RPeer:
+    return RPeer(f"WGCNA {function}", "WGCNA", f"{function}(x, use = 'p'{options})")
+
+
+def pandas_corr(method: str) -> PythonPeer:
+    return PythonPeer(
+        "pandas corr", "pandas", lambda _, X: pd.DataFrame(X, copy=False).corr(method)
+    )
+
+
+def same_after_scaling(ours: np.ndarray, covariance: np.ndarray) -> None:
+    scale = np.sqrt(covariance.diagonal())
+    same_values(ours, covariance / scale / scale[:, None])
+
+
+def linkage_case(method: str, required: float, aim: float) -> Case:
+    peer = PythonPeer("fastcluster", "fastcluster", lambda module, d: module.linkage(d, method))
+    ours = partial(skrobust.linkage, method=method)
+    return Case(f"Linkage, {method}, 10,000", partial(distances, 10_000), ours, peer, required, aim)
+
+
+def agglomerative_case(metric: str) -> Case:
+    def ours(X: np.ndarray, **options: Any) -> np.ndarray:
+        model = skrobust.FastAgglomerative(metric=metric, **options).fit(X)
+        return np.column_stack([model.children_, model.distances_])
+
+    def theirs(cluster: Any, X: np.ndarray) -> np.ndarray:
+        options = {"linkage": "average", "metric": metric, "compute_distances": True}
+        model = cluster.AgglomerativeClustering(**options).fit(X)
+        return np.column_stack([model.children_, model.distances_])
+
+    peer = PythonPeer("scikit-learn", "sklearn.cluster", theirs)
+    name = f"FastAgglomerative 10,000 x 200, {metric}"
+    return Case(name, partial(noise, 10_000, 200), ours, peer, 8, 20)
+
+
+cor, bicor = skrobust.cor, skrobust.bicor
+bicov_weights = partial(
+    skrobust.modified_bisquare_weights,
+    max_p_outliers=1,
+    outlier_reference_weight=0.5625,
+    default_weight=0,
+)
+CORRCOEF = PythonPeer("numpy.corrcoef", "numpy", lambda _, X: np.corrcoef(X, rowvar=False))
+ASTROPY = PythonPeer("astropy", "astropy.stats", lambda stats, X: stats.biweight_midcovariance(X.T))
+
+CASES = [
+    Case("Pearson 200 x 5,000, complete", partial(noise, 200, 5000), cor, CORRCOEF, 1.2, 2),
+    Case(
+        "Pearson 200 x 5,000, 1% gaps", partial(noise, 200, 5000, 0.01), cor, wgcna("cor"), 35, 60
+    ),
+    Case(
+        "Pearson 200 x 5,000, 20% gaps", partial(noise, 200, 5000, 0.2), cor, wgcna("cor"), 25, 50
+    ),
+    Case(
+        "Pearson 1,000,000 x 50, 5% gaps",
+        partial(noise, 10**6, 50, 0.05),
+        cor,
+        pandas_corr("pearson"),
+        5,
+        15,
+    ),
+    Case(
+        "Pearson 100 x 20",
+        lambda: pd.DataFrame(noise(100, 20)),
+        cor,
+        PythonPeer("pandas corr", "pandas", lambda _, X: X.corr()),
+        0.2,
+        repeats=1000,
+    ),
+    Case(
+        "Bicor 200 x 5,000, complete",
+        partial(noise, 200, 5000),
+        bicor,
+        ASTROPY,
+        3,
+        5,
+        same_after_scaling,
+    ),
+    Case(
+        "Bicor 200 x 1,500, 1% gaps",
+        partial(noise, 200, 1500, 0.01),
+        bicor,
+        wgcna("bicor"),
+        25,
+        100,
+    ),
+    Case(
+        "Bicor 200 x 1,500, 1% gaps, capped",
+        partial(noise, 200, 1500, 0.01),
+        partial(bicor, max_p_outliers=0.05),
+        wgcna("bicor", ", maxPOutliers = 0.05"),
+        18,
+        80,
+    ),
+    Case(
+        "Bicor 200 x 1,500, 20% gaps", partial(noise, 200, 1500, 0.2), bicor, wgcna("bicor"), 9, 25
+    ),
+    Case("Bicor, liver_female", partial(real, "liver_female"), bicor, wgcna("bicor"), 15, 50),
+    Case(
+        "Weights 200 x 20,000",
+        partial(noise, 200, 20_000),
+        bicov_weights,
+        RPeer("WGCNA bicovWeights", "WGCNA", "bicovWeights(x)"),
+        10,
+        25,
+    ),
+    *(linkage_case(method, 1.3, 3) for method in ("average", "complete")),
+    *(
+        linkage_case(method, 0.9, 2)
+        for method in ("single", "weighted", "ward", "centroid", "median")
+    ),
+    *(agglomerative_case(metric) for metric in ("correlation", "euclidean")),
+]

@@ -1,0 +1,1 @@
+"""What every part shares: input, parameters, threads, memory and warnings."""

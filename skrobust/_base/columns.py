@@ -1,0 +1,100 @@
+"""A block of a table's columns, laid out for the kernels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .run import Run
+from .tables import row_chunks
+
+_kernel = _kernels.load("columns")
+
+GROUP = 8
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Contiguous columns, each multiplied by its factor, a power of two.
+
+    Gaps stay NaN. With (starts, rows) = gaps, those of column i are rows[starts[i]:starts[i + 1]].
+    """
+
+    values: np.ndarray
+    present: np.ndarray
+    factors: np.ndarray
+    counts: np.ndarray
+    gaps: tuple[np.ndarray, np.ndarray]
+
+
+def load_columns(values: np.ndarray, run: Run) -> Columns:
+    """Copy a matrix of samples by variables."""
+    n, width = values.shape
+    columns, present = transpose(values, np.empty((width, n)), run), np.empty((width, n), np.uint8)
+    factors, counts = np.empty(width), np.empty(width, np.int32)
+    _kernel.condition(columns, present, factors, counts, run.n_threads)
+    starts = np.zeros(width + 1, np.int64)
+    np.cumsum(n - counts, out=starts[1:])
+    rows = np.empty(starts[-1], np.uint32)
+    _kernel.list_gaps(present, starts, rows, run.n_threads)
+    return Columns(columns, present, factors, counts, (starts, rows))
+
+
+def sort_columns(columns: Columns, will_delete: bool, run: Run) -> tuple:
+    """Return (sorted values, each row's place), as _kernels/deletion.py takes them.
+
+    Places are found only if rows will be deleted, since a plain sort is several times faster.
+    """
+    values, (width, n) = columns.values, columns.values.shape
+    ordered = np.empty((width, (n // GROUP + 1) * GROUP))
+    positions = np.empty((width, n if will_delete else 0), np.uint32)
+    ordered[:, n:] = np.nan
+
+    def sort(some: slice) -> None:
+        if will_delete:
+            _kernel.apply_order(values[some], _order(values[some]), ordered[some], positions[some])
+        else:
+            ordered[some, :n] = values[some]
+            ordered[some, :n].sort(axis=1)
+
+    run.each(sort, row_chunks(values))
+    return ordered, positions
+
+
+def tie_bounds(columns: Columns, run: Run) -> tuple[np.ndarray, np.ndarray]:
+    """Return (the places at which each row's ties start and stop, each row's own place)."""
+    values = columns.values
+    ties = np.empty((len(values), 2, values.shape[1]), np.uint32)
+    positions = np.empty(values.shape, np.uint32)
+    run.each(
+        lambda some: _kernel.bound_ties(
+            values[some], _order(values[some]), ties[some], positions[some]
+        ),
+        row_chunks(values),
+    )
+    return ties, positions
+
+
+def _order(values: np.ndarray) -> np.ndarray:
+    # Gaps become infinite, because NumPy's vectorised argsort steps aside for NaN.
+    return np.argsort(np.fmin(values, np.inf), axis=1).astype(np.int64, copy=False)
+
+
+def transpose(source: np.ndarray, target: np.ndarray, run: Run) -> np.ndarray:
+    """Copy a matrix to one of the transposed shape, in pieces that fit the cache."""
+    long, wide = (source, target.T) if len(source) > len(target) else (source.T, target)
+    run.each(lambda rows: np.copyto(wide[rows], long[rows]), row_chunks(long))
+    return target
+
+
+def mark_by_rows(columns: Columns, run: Run) -> np.ndarray:
+    """Return `present` in the shape (rows, columns)."""
+    return transpose(columns.present, np.empty(columns.present.shape[::-1], np.uint8), run)
+
+
+def count_shared(gaps: tuple, by_rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Count the rows of each pair, from one block's gaps and the other's marks and counts."""
+    shared = np.empty((len(gaps[0]) - 1, len(counts)), np.int32)
+    shared[:] = counts
+    _kernel.count_shared(*gaps, by_rows, shared)
+    return shared

@@ -1,0 +1,74 @@
+"""Collect what goes wrong in columns during a call, and warn once of each kind."""
+
+import inspect
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.stats import ConstantInputWarning
+
+from .public import public
+from .tables import Table
+
+_NOT_THE_USER = {"skrobust", "sklearn", "joblib", "contextlib"}
+
+
+@public
+class ZeroMADWarning(RuntimeWarning):
+    """A column's median absolute deviation is zero, because most of its values are equal.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skrobust import ZeroMADWarning, bicor
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", ZeroMADWarning)
+    ...     round(bicor([0, 0, 0, 0, 0, 2, 5], [1, 2, 3, 4, 5, 6, 30]), 3)
+    0.342
+    """
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A kind of warning. The message may use {columns}, and {count} for a number of pairs."""
+
+    category: type[Warning]
+    message: str
+
+
+CONSTANT = Caveat(ConstantInputWarning, "Correlations are NaN for the constant {columns}.")
+
+
+@dataclass
+class Findings:
+    """Notes of (caveat, table name, column positions, count). Any thread may add one."""
+
+    notes: list[tuple[Caveat, str, np.ndarray, int]] = field(default_factory=list)
+
+    def add(
+        self, caveat: Caveat, name: str, start: int, marked: np.ndarray, count: int = 0
+    ) -> None:
+        """Note the marked columns of the block that begins at column `start`."""
+        if marked.any():
+            self.notes.append((caveat, name, start + np.flatnonzero(marked), count))
+
+    def columns(self, caveat: Caveat, name: str) -> np.ndarray:
+        """Return the columns of one table that a caveat concerns."""
+        found = [note[2] for note in self.notes if note[:2] == (caveat, name)]
+        return np.unique(np.concatenate(found)) if found else np.empty(0, int)
+
+    def warn(self, *tables: Table | None) -> None:
+        """Raise one warning for each caveat."""
+        for caveat in sorted({note[0] for note in self.notes}, key=lambda each: each.message):
+            found = [(table, self.columns(caveat, table.name)) for table in tables if table]
+            where = " and ".join(table.describe(each) for table, each in found if len(each))
+            count = sum(note[3] for note in self.notes if note[0] == caveat)
+            warn(caveat.message.format(columns=where, count=count), caveat.category)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, however deep in a pipeline the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

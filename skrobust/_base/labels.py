@@ -1,0 +1,64 @@
+"""Give results back in the kind of container that the input came in."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .tables import Table
+
+
+def layout_for(x: Table, y: Table | None) -> Any:
+    """Return the memory order in which `label_matrix` wraps a matrix without copying it."""
+    library = _library(x, y or x)
+    return "C" if library is None or _is_pandas(library) else "F"
+
+
+def label_matrix(values: np.ndarray, x: Table, y: Table | None) -> Any:
+    """Wrap a matrix with one row for each column of x and one column for each of y."""
+    y = y or x
+    if x.is_vector and y.is_vector:
+        return values.item()
+    library = _library(x, y)
+    if x.is_vector or y.is_vector:
+        table, vector = (y, x) if x.is_vector else (x, y)
+        name = None if vector.labels is None else vector.labels[0]
+        return _series(library, values.ravel(), table.labels, name)
+    return make_frame(library, values, x.labels, y.labels)
+
+
+def label_cells(values: np.ndarray, x: Table) -> Any:
+    """Wrap a matrix with the shape of x."""
+    if x.is_vector:
+        return _series(
+            x.library, values.ravel(), x.index, None if x.labels is None else x.labels[0]
+        )
+    return make_frame(x.library, values, x.index, x.labels)
+
+
+def make_frame(library: Any, values: np.ndarray, index: Any, labels: Any) -> Any:
+    """Wrap a matrix in a frame of the library, if there is one. Only pandas keeps the index."""
+    if library is None:
+        return values
+    if _is_pandas(library):
+        return library.DataFrame(values, index=index, columns=labels, copy=False)
+    names = [f"column_{k}" for k in range(values.shape[1])] if labels is None else labels
+    return nw.from_dict(dict(zip(names, values.T, strict=True)), backend=library).to_native()
+
+
+def _series(library: Any, values: np.ndarray, index: Any, name: Any) -> Any:
+    if library is None:
+        return values
+    if _is_pandas(library):
+        return library.Series(values, index=index, name=name, copy=False)
+    return nw.new_series("" if name is None else str(name), values, backend=library).to_native()
+
+
+def _is_pandas(library: Any) -> bool:
+    return library.__name__ == "pandas"
+
+
+def _library(x: Table, y: Table) -> Any:
+    """Choose pandas if either frame is of it, since it alone can hold any labels."""
+    libraries = [table.library for table in (x, y) if table.library and not table.is_vector]
+    return max(libraries, key=_is_pandas, default=None)

@@ -1,0 +1,78 @@
+"""Checks of arguments, with errors that say what is accepted."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, NoReturn
+
+import numpy as np
+
+
+class InputError(ValueError, TypeError):
+    """Bad input. Like scikit-learn's parameter error, it can be caught as either kind."""
+
+
+def reject(name: str, value: object, accepted: str, hint: str = "") -> NoReturn:
+    """Raise the error for a bad argument."""
+    raise InputError(f"{name} must be {accepted}; got {value!r}. {hint}".strip())
+
+
+def is_flag(value: object) -> bool:
+    """Say whether the value is True or False."""
+    return isinstance(value, bool | np.bool_)
+
+
+def is_integer(value: object) -> bool:
+    """Say whether the value is an integer and not a boolean."""
+    return isinstance(value, numbers.Integral) and not is_flag(value)
+
+
+def check_flag(name: str, value: object) -> None:
+    """Require True or False."""
+    if not is_flag(value):
+        reject(name, value, "True or False")
+
+
+def check_choice(name: str, value: object, choices: Collection[str], also: str = "") -> None:
+    """Require one of the strings. `also` describes what else the caller has accepted."""
+    if isinstance(value, str) and value in choices:
+        return
+    close = difflib.get_close_matches(value.lower(), choices, 1) if isinstance(value, str) else []
+    accepted = "one of " + ", ".join(map(repr, choices)) + (f", or {also}" if also else "")
+    reject(name, value, accepted, f"Did you mean {close[0]!r}?" if close else "")
+
+
+def check_integer(
+    name: str, value: Any, low: int, high: float = math.inf, *, optional: bool = False
+) -> None:
+    """Require an integer from low to high, or None if it is optional."""
+    if (optional and value is None) or (is_integer(value) and low <= value <= high):
+        return
+    span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+    reject(name, value, f"an integer {span}" + (", or None" if optional else ""))
+
+
+def check_real(name: str, value: Any, interval: str, *, optional: bool = False) -> None:
+    """Require a number in an interval written as "(0, 1]", or None if it is optional."""
+    if optional and value is None:
+        return
+    low, high = map(float, interval[1:-1].split(","))
+    if isinstance(value, numbers.Real) and not is_flag(value):
+        number = float(value)
+        above = number >= low if interval[0] == "[" else number > low
+        below = number <= high if interval[-1] == "]" else number < high
+        if above and below:
+            return
+    reject(name, value, f"a number in {interval}" + (", or None" if optional else ""))
+
+
+def float_dtype(dtype: Any) -> np.dtype:
+    """Return the `dtype` argument as float64 or float32."""
+    for candidate in np.dtype(np.float64), np.dtype(np.float32):
+        try:
+            if np.dtype(dtype) == candidate:
+                return candidate
+        except (TypeError, ValueError):
+            break
+    reject("dtype", dtype, "numpy.float64 or numpy.float32")

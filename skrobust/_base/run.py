@@ -1,0 +1,117 @@
+"""One call's threads, progress bar and warnings, and the loop that spreads its work."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
+
+from .findings import Findings
+from .params import check_integer, is_flag
+from .threads import limit_blas, resolve_threads
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# For a shorter job, waking a second thread costs more than it saves.
+MIN_NANOSECONDS_FOR_THREADS = 2e6
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a step of a call may use, and where it notes what the user should hear of."""
+
+    n_threads: int
+    verbose: bool = False
+    findings: Findings = field(default_factory=Findings)
+
+    @classmethod
+    def start(cls, n_threads: int | None, verbose: int = 0) -> Self:
+        """Check the user's arguments and begin a call."""
+        if not is_flag(verbose):
+            check_integer("verbose", verbose, 0)
+        return cls(resolve_threads(n_threads), bool(verbose))
+
+    def sized_for(self, nanoseconds: float) -> Self:
+        """Return the run for a job that takes about this long on one thread."""
+        return replace(self, n_threads=1) if nanoseconds < MIN_NANOSECONDS_FOR_THREADS else self
+
+    @contextmanager
+    def progress(self, label: str | None, total: int) -> Iterator[Callable[[int], object]]:
+        """Yield a function that advances a bar, which shows if there is a label and `verbose`."""
+        if not (self.verbose and label):
+            yield lambda steps: None
+            return
+        from tqdm.auto import tqdm
+
+        with tqdm(desc=label, total=total) as bar:
+            yield bar.update
+
+    def map(
+        self,
+        function: Callable[[Item, Self], Result | None],
+        items: Iterable[Item],
+        *,
+        total: int | None = None,
+        label: str | None = None,
+    ) -> list[Result]:
+        """Call `function(item, run)` on each item, and list in order the results that are not None.
+
+        Threaded BLAS and OpenMP spin while the other works, so they must not alternate often.
+        Each thread therefore takes whole items, and is alone inside them. Only a single item
+        gets all the threads. Ctrl-C acts between items.
+        """
+        if total is None:
+            items = list(items)
+            total = len(items)
+        n_workers = max(1, min(self.n_threads, total))
+        inner = replace(self, n_threads=self.n_threads if total == 1 else 1, verbose=False)
+        with limit_blas(inner.n_threads), self.progress(label, total) as advance:
+            return _share(lambda item: function(item, inner), items, n_workers, advance)
+
+    def each(self, step: Callable[[Item], None], items: Sequence[Item]) -> None:
+        """Spread a step of plain NumPy, which calls no BLAS, over the threads."""
+        if self.n_threads == 1 or len(items) <= 1:
+            for item in items:
+                step(item)
+        else:
+            _share(step, items, min(self.n_threads, len(items)), lambda steps: None)
+
+
+def _share(
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+    n_workers: int,
+    advance: Callable[..., Any],
+) -> list[Any]:
+    queue, results = enumerate(items), {}
+    lock, stop = threading.Lock(), threading.Event()
+
+    def work() -> None:
+        try:
+            while not stop.is_set():
+                with lock:
+                    position, item = next(queue, (None, None))
+                if position is None:
+                    return
+                result = function(item)
+                with lock:
+                    if result is not None:
+                        results[position] = result
+                    advance(1)
+        finally:
+            stop.set()
+
+    if n_workers == 1:
+        work()
+    else:
+        with ThreadPoolExecutor(n_workers - 1, "skrobust") as pool:
+            try:
+                helpers = [pool.submit(work) for _ in range(n_workers - 1)]
+                work()
+            finally:
+                stop.set()
+            for helper in helpers:
+                helper.result()
+    return [results[position] for position in sorted(results)]

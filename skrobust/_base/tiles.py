@@ -1,0 +1,154 @@
+"""The tile engine: every job over pairs of columns is a measure, walked tile by tile.
+
+A measure prepares each block of columns once, and computes the tile of any two blocks. The
+engine chooses the blocks and spreads the tiles over threads. Whatever consumes the tiles, be it
+a matrix, a score or a search, never needs more than one tile for each thread.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from .findings import Findings
+from .run import Run
+from .tables import Table, spans
+
+Result = TypeVar("Result")
+
+# A tile should fit the cache, be one of many, and end soon enough for Ctrl-C.
+MAX_WIDTH = 480
+MIN_SPLIT_WIDTH = 64
+MIN_BLOCKS = 8
+MAX_TILE_NANOSECONDS = 1e8
+CELL_NANOSECONDS = 5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a measure may know of the whole job when it sees only one block."""
+
+    n_rows: int
+    has_gaps: bool
+    dtype: np.dtype
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The values of two blocks, and the number of rows behind each. Its consumer may change it."""
+
+    rows: slice
+    columns: slice
+    values: np.ndarray
+    n_obs: np.ndarray | int
+    is_diagonal: bool
+
+
+class Measure(ABC):
+    """A number for each pair of columns."""
+
+    @abstractmethod
+    def pair_cost(self, plan: Plan) -> float:
+        """Return roughly the nanoseconds that one pair takes."""
+
+    @abstractmethod
+    def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> Any:
+        """Return the block of some columns."""
+
+    @abstractmethod
+    def compute(self, a: Any, b: Any, is_diagonal: bool, run: Run) -> tuple[np.ndarray, Any]:
+        """Return a tile's values and numbers of rows. A diagonal tile needs only its upper half."""
+
+    def select_rows(self, x: Table, y: Table | None) -> tuple[Table, Table | None]:
+        """Return the tables as the measure uses them."""
+        return x, y
+
+    def revised(self, findings: Findings) -> Self:
+        """Return the measure to use, given what preparing all the columns has found."""
+        return self
+
+
+class Tiling:
+    """A measure with its prepared blocks. Without y, only the upper tiles of x by x are walked."""
+
+    def __init__(
+        self, measure: Measure, x: Table, y: Table | None, run: Run, dtype: Any = np.float64
+    ) -> None:
+        self.x, self.y = x, y = measure.select_rows(x, y)
+        self.measure, self.is_symmetric = measure, y is None
+        self.shape = p, q = x.n_columns, (y or x).n_columns
+        self.plan = Plan(x.n_rows, x.has_gaps or (y or x).has_gaps, np.dtype(dtype))
+        cost = measure.pair_cost(self.plan)
+        self.run = run.sized_for(cost * p * q + CELL_NANOSECONDS * x.n_rows * (p + q))
+        width = tile_width(cost, max(p, q))
+        self.x_spans, self.y_spans = spans(p, width), spans(q, width)
+        self._prepare()
+        self.measure = measure.revised(run.findings)
+        if self.measure != measure:
+            self._prepare()
+
+    def map(self, consume: Callable[[Tile], Result | None], label: str) -> list[Result]:
+        """Give each tile to `consume`, on any thread, and list what it returns, in order."""
+        down, across = len(self.x_spans), len(self.y_spans)
+        return self.run.map(
+            lambda position, run: consume(self.tile(*position, run)),
+            self._positions(),
+            total=down * (down + 1) // 2 if self.is_symmetric else down * across,
+            label=label,
+        )
+
+    def fill(self, out: np.ndarray, label: str) -> np.ndarray:
+        """Write the whole matrix."""
+        self.map(lambda tile: self.store(tile, tile.values, out), label)
+        return out
+
+    def store(self, tile: Tile, values: np.ndarray | int, out: np.ndarray) -> None:
+        """Write values in the tile's place, and in its mirror image if there is one."""
+        out[tile.rows, tile.columns] = values
+        if self.is_symmetric and not tile.is_diagonal:
+            out[tile.columns, tile.rows] = np.transpose(values)
+
+    def tile(self, i: int, j: int, run: Run) -> Tile:
+        """Compute the tile of x's block i and y's block j."""
+        is_diagonal = self.is_symmetric and i == j
+        values, n_obs = self.measure.compute(self.x_blocks[i], self.y_blocks[j], is_diagonal, run)
+        if is_diagonal:
+            values = mirror_upper(values)
+        return Tile(self.x_spans[i], self.y_spans[j], values, n_obs, is_diagonal)
+
+    def warn(self) -> None:
+        """Raise the warnings for all that has been found."""
+        self.run.findings.warn(self.x, self.y)
+
+    def _prepare(self) -> None:
+        self.x_blocks = self._blocks(self.x, self.x_spans)
+        self.y_blocks = self.x_blocks if self.y is None else self._blocks(self.y, self.y_spans)
+
+    def _blocks(self, table: Table, blocks: list[slice]) -> list[Any]:
+        return self.run.map(
+            lambda span, run: self.measure.prepare(table, span, self.plan, run), blocks
+        )
+
+    def _positions(self) -> Iterator[tuple[int, int]]:
+        for i in range(len(self.x_spans)):
+            for j in range(i if self.is_symmetric else 0, len(self.y_spans)):
+                yield i, j
+
+
+def tile_width(pair_cost: float, n_columns: int) -> int:
+    """Choose the width from the job alone, so that threads never move a tile's boundaries."""
+    by_time = math.ceil(math.sqrt(MAX_TILE_NANOSECONDS / pair_cost))
+    return min(MAX_WIDTH, by_time, max(MIN_SPLIT_WIDTH, math.ceil(n_columns / MIN_BLOCKS)))
+
+
+def product_cost(n_rows: int) -> float:
+    """Return roughly the nanoseconds for one entry of a matrix product."""
+    return 1 + 0.02 * n_rows
+
+
+def mirror_upper(square: np.ndarray) -> np.ndarray:
+    """Return the symmetric matrix with this upper triangle."""
+    return np.where(np.tri(len(square), dtype=bool), square.T, square)

@@ -1,0 +1,1 @@
+"""Hierarchical clustering: distances, trees and cuts."""

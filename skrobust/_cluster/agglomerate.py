@@ -1,0 +1,83 @@
+"""The linkage methods, and the merging of a distance matrix into a tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .._base.run import Run
+from .._base.tables import row_chunks, spans
+from .distances import Distances
+from .metrics import power_of_two
+
+_kernel = _kernels.load("linkage")
+
+# The kernel returns after about this many matrix entries, so that Ctrl-C can act.
+ENTRIES_PER_CALL = 20_000_000
+
+
+@dataclass(frozen=True)
+class Method:
+    """An update rule, whether clusters weigh by size, and whether it needs squared distances."""
+
+    rule: str
+    by_size: bool = True
+    squares: bool = False
+
+
+METHODS = {
+    "single": Method("single"),
+    "complete": Method("complete"),
+    "average": Method("average"),
+    "weighted": Method("average", by_size=False),
+    "mcquitty": Method("average", by_size=False),
+    "ward": Method("ward", squares=True),
+    "ward.D2": Method("ward", squares=True),
+    "ward.D": Method("ward"),
+    "centroid": Method("centroid", squares=True),
+    "median": Method("centroid", by_size=False, squares=True),
+}
+
+
+def agglomerate(
+    distances: Distances, method: Method, run: Run, sizes: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the linkage matrix. The distances are overwritten."""
+    matrix, n = distances.matrix, len(distances.matrix)
+    unit = _rescale(distances, method, run)
+    np.fill_diagonal(matrix, np.inf)
+    pairs, terms = np.empty((n - 1, 2), np.uint32), np.empty((n - 1, 4))
+    forest = (np.ones(n) if sizes is None else sizes.copy(), np.zeros(n, np.int64), pairs, terms)
+    links, bounds = np.zeros(n + 1, np.int64), np.full(n, -np.inf)
+    with run.progress("merges", n - 1) as advance:
+        for step in spans(n - 1, ENTRIES_PER_CALL // n):
+            place = (links, bounds, step.start, step.stop)
+            _kernel.agglomerate(method.rule, method.by_size, matrix, forest, place)
+            advance(step.stop - step.start)
+    heights = unit * (np.sqrt(terms[:, 0]) if method.squares else terms[:, 0])
+    return build_tree(pairs, heights, sort=method.rule != "centroid")
+
+
+def build_tree(pairs: np.ndarray, heights: np.ndarray, *, sort: bool = True) -> np.ndarray:
+    """Return SciPy's linkage matrix for merges that each name one member of either cluster."""
+    order = np.argsort(heights, kind="stable") if sort else np.arange(len(heights))
+    tree = np.empty((len(order), 4))
+    tree[:, 2] = heights[order]
+    _kernel.number_clusters(pairs[order].astype(np.uint32), tree)
+    return tree
+
+
+def _rescale(distances: Distances, method: Method, run: Run) -> float:
+    """Square the distances if the method asks, in a unit that keeps its sums from overflowing."""
+    if method.rule not in ("ward", "centroid"):
+        return 1.0
+    unit = power_of_two(distances.largest)
+
+    def rescale(rows: slice) -> None:
+        chunk = distances.matrix[rows]
+        chunk *= 1 / unit
+        if method.squares:
+            chunk *= chunk
+
+    run.each(rescale, row_chunks(distances.matrix))
+    return unit

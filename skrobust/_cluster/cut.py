@@ -1,0 +1,16 @@
+"""Cut a tree into a given number of clusters."""
+
+import numpy as np
+
+
+def cut_tree(tree: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Undo the last n_clusters - 1 merges, and number the clusters by their first objects."""
+    n = len(tree) + 1
+    kept = tree[: n - n_clusters, :2].astype(np.intp)
+    roots = np.arange(2 * n - 1)
+    roots[kept] = n + np.arange(len(kept))[:, None]
+    # Each round doubles the number of levels jumped.
+    while not np.array_equal(above := roots[roots], roots):
+        roots = above
+    _, first, labels = np.unique(roots[:n], return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[labels]

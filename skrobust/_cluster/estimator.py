@@ -1,0 +1,138 @@
+"""Hierarchical clustering as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from sklearn.base import ClusterMixin
+from sklearn.utils import Tags
+
+from .._base.estimator import GapTolerantEstimator
+from .._base.params import InputError, check_choice, check_integer, check_real
+from .._base.public import public
+from .._base.run import Run
+from .._correlation.measure import Correlation
+from .agglomerate import METHODS, agglomerate
+from .cut import cut_tree
+from .linkage import Objects
+from .metrics import resolve_metric
+
+
+@public
+class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
+    """Hierarchical clustering of rows, with correlation metrics that tolerate gaps and outliers.
+
+    ``fit(X.T)`` clusters variables.
+
+    Parameters
+    ----------
+    n_clusters : int or None, default=2
+        The number of clusters. It must be None if `distance_threshold` is given.
+    metric : str, function or correlation estimator, default="euclidean"
+        A metric of SciPy or scikit-learn, "precomputed", or 1 - r for a measure such as
+        "correlation", "bicor" or ``BicorTransformer(max_p_outliers=0.1)``.
+    linkage : str, default="average"
+        Any method of `skrobust.linkage`. scikit-learn's default is "ward".
+    distance_threshold : float, optional
+        The height at or above which clusters are not merged.
+    dtype : {numpy.float64, numpy.float32}, default=numpy.float64
+        The type of the distance matrix.
+    n_threads : int, optional
+        The most threads to use, as in `cor`.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Each row's cluster.
+    n_clusters_ : int
+        The number of clusters.
+    n_leaves_ : int
+        The number of rows.
+    children_ : ndarray of shape (n_samples - 1, 2)
+        The two clusters of each merge. Merge i makes cluster ``n_samples + i``.
+    distances_ : ndarray of shape (n_samples - 1,)
+        The height of each merge.
+    linkage_ : ndarray of shape (n_samples - 1, 4)
+        The tree, in SciPy's format.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all were strings.
+
+    Examples
+    --------
+    >>> from numpy import nan
+    >>> from skrobust import FastAgglomerative
+    >>> X = [[1, 2, 3, nan], [9, 7, 4, 1], [10, 30, 40, 70], [nan, 3, 2, 0]]
+    >>> FastAgglomerative(2, metric="correlation").fit_predict(X)
+    array([0, 1, 0, 1])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = 2,
+        *,
+        metric: Any = "euclidean",
+        linkage: str = "average",
+        distance_threshold: float | None = None,
+        dtype: DTypeLike = np.float64,
+        n_threads: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.linkage = linkage
+        self.distance_threshold = distance_threshold
+        self.dtype = dtype
+        self.n_threads = n_threads
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        try:
+            metric = resolve_metric(self.metric)
+        except InputError:
+            return tags
+        tags.input_tags.allow_nan = isinstance(metric, Correlation) and metric.missing != "raise"
+        tags.input_tags.pairwise = tags.input_tags.positive_only = metric == "precomputed"
+        return tags
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Build the tree of the rows, and cut it.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features) or (n_samples, n_samples)
+            The observations, or their distances if ``metric="precomputed"``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        check_choice("linkage", self.linkage, METHODS)
+        table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
+        objects = Objects.of(table, self.linkage, self.metric, self.dtype)
+        self._check_cut(table.n_rows)
+        self.linkage_ = agglomerate(objects.distances(run), objects.method, run)
+        self.children_ = self.linkage_[:, :2].astype(np.intp)
+        self.distances_ = self.linkage_[:, 2].copy()
+        self.n_leaves_ = table.n_rows
+        self.n_clusters_ = int(
+            self.n_clusters or 1 + np.count_nonzero(self.distances_ >= self.distance_threshold)
+        )
+        self.labels_ = cut_tree(self.linkage_, self.n_clusters_)
+        return self
+
+    def _check_cut(self, n_samples: int) -> None:
+        check_integer("n_clusters", self.n_clusters, 1, n_samples, optional=True)
+        check_real("distance_threshold", self.distance_threshold, "[0, inf]", optional=True)
+        if (self.n_clusters is None) == (self.distance_threshold is None):
+            raise InputError(
+                "Exactly one of n_clusters and distance_threshold must be None. To cut at a "
+                "height, set n_clusters=None."
+            )

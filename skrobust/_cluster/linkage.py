@@ -1,0 +1,152 @@
+"""Hierarchical clustering as a function."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy.cluster.hierarchy import ClusterWarning, optimal_leaf_ordering
+from scipy.spatial.distance import squareform
+
+from .._base.findings import warn
+from .._base.params import InputError, check_choice, check_flag, float_dtype
+from .._base.run import Run
+from .._base.tables import Table, check_values, read_numbers, read_table
+from .._correlation.inputs import refuse_one_sided
+from .agglomerate import METHODS, Method, agglomerate
+from .distances import Distances, from_condensed, from_observations, from_square
+from .metrics import resolve_metric
+
+
+def linkage(
+    y: ArrayLike,
+    method: str = "single",
+    metric: Any = "euclidean",
+    optimal_ordering: bool = False,
+    *,
+    sizes: ArrayLike | None = None,
+    dtype: DTypeLike = np.float64,
+    overwrite_input: bool = False,
+    n_threads: int | None = None,
+    verbose: int = 0,
+) -> np.ndarray:
+    """Cluster hierarchically in O(n^2) time, as `scipy.cluster.hierarchy.linkage` does.
+
+    Parameters
+    ----------
+    y : array-like of shape (n * (n - 1) / 2,), (n, n_features) or (n, n)
+        Condensed distances, observations in rows, or square distances with
+        ``metric="precomputed"``.
+    method : str, default="single"
+        "single", "complete", "average", "weighted", "ward", "centroid" or "median", as in SciPy.
+        R's "mcquitty" is "weighted" and its "ward.D2" is "ward". Its "ward.D" applies Ward's
+        update to the distances without squaring them.
+    metric : str, function or correlation estimator, default="euclidean"
+        The distance between observations: a metric of SciPy or scikit-learn, or 1 - r for a
+        measure such as "pearson" (also "correlation"), "bicor" or
+        ``BicorTransformer(max_p_outliers=0.1)``. Only the correlations and "cosine" tolerate
+        gaps. "ward", "centroid" and "median" need "euclidean". Condensed input needs no metric.
+    optimal_ordering : bool, default=False
+        Order the leaves so that neighbours are close, with SciPy's slow `optimal_leaf_ordering`.
+    sizes : array-like of shape (n,), optional
+        The number of members that each object stands for, as R's ``members``. It enters the
+        update rule, and leaves the starting distances as they are.
+    dtype : {numpy.float64, numpy.float32}, default=numpy.float64
+        The type of the one square matrix that is worked in.
+    overwrite_input : bool, default=False
+        Work in y itself, and leave it meaningless, if it is a writable, contiguous square matrix
+        of that `dtype`.
+    n_threads : int, optional
+        The most threads to use, as in `cor`.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Returns
+    -------
+    ndarray of shape (n - 1, 4)
+        SciPy's linkage matrix: the two clusters of each merge, its height, and the number of
+        objects in it. Under ties it is one of the valid trees, always the same.
+
+    See Also
+    --------
+    FastAgglomerative : The same as an estimator, with a cut into clusters.
+
+    Examples
+    --------
+    >>> from skrobust import linkage
+    >>> linkage([[0, 2, 6], [2, 0, 10], [6, 10, 0]], "average", "precomputed")
+    array([[0., 1., 2., 2.],
+           [2., 3., 8., 3.]])
+    """
+    check_choice("method", method, METHODS)
+    check_flag("optimal_ordering", optimal_ordering)
+    check_flag("overwrite_input", overwrite_input)
+    table, run = read_numbers(y, "y", allow_vector=True), Run.start(n_threads, verbose)
+    objects = Objects.of(table, method, metric, dtype)
+    distances = objects.distances(run, overwrite_input)
+    weights = None if sizes is None else _read_sizes(sizes, len(distances.matrix))
+    condensed = squareform(distances.matrix, checks=False) if optimal_ordering else None
+    tree = agglomerate(distances, objects.method, run, weights)
+    return tree if condensed is None else optimal_leaf_ordering(tree, condensed)
+
+
+@dataclass(frozen=True)
+class Objects:
+    """What is to be clustered, and how."""
+
+    table: Table
+    method: Method
+    metric: Any
+    dtype: np.dtype
+
+    @classmethod
+    def of(cls, table: Table, method: str, metric: Any, dtype: Any) -> Self:
+        """Check that the input, the method and the metric go together."""
+        resolved = resolve_metric(metric)
+        refuse_one_sided(resolved)
+        if not table.is_vector and table.n_rows < 2:
+            raise InputError(f"{table.name} has 1 sample, but clustering needs at least 2.")
+        if table.is_vector or resolved == "precomputed":
+            return cls(table, METHODS[method], "precomputed", float_dtype(dtype))
+        if METHODS[method].squares and resolved != "euclidean":
+            raise InputError(
+                f"{method!r} linkage needs metric='euclidean'; got {metric!r}. For other "
+                "metrics use 'average', 'complete' or 'ward.D' linkage."
+            )
+        table = check_values(table)
+        _warn_if_distances(table)
+        return cls(table, METHODS[method], resolved, float_dtype(dtype))
+
+    def distances(self, run: Run, overwrite: bool = False) -> Distances:
+        """Return the square matrix."""
+        if self.table.is_vector:
+            return from_condensed(self.table, self.dtype, run)
+        if self.metric == "precomputed":
+            return from_square(self.table, self.dtype, overwrite, run)
+        return from_observations(self.table, self.metric, self.dtype, run)
+
+
+def _warn_if_distances(table: Table) -> None:
+    values = table.values
+    if table.n_rows != table.n_columns or not np.allclose(values.diagonal(), 0, atol=1e-7):
+        return
+    if values.min() > -1e-7 and values.max() > 1e-7 and np.allclose(values[:64], values[:, :64].T):
+        warn(
+            f"{table.name} looks like a distance matrix, but its rows are being clustered as "
+            "observations. If it holds distances, pass metric='precomputed'.",
+            ClusterWarning,
+        )
+
+
+def _read_sizes(sizes: ArrayLike, n: int) -> np.ndarray:
+    table = read_table(sizes, "sizes", allow_vector=True)
+    if table.shape != (n,):
+        raise InputError(
+            f"sizes must have the shape ({n},), one for each object; got {table.shape}."
+        )
+    values = table.values[:, 0].astype(float)
+    if len(bad := np.flatnonzero(~((values > 1e-15) & (values < 1e15)))):
+        raise InputError(
+            f"sizes must lie between 1e-15 and 1e15, but entry {bad[0]} is {values[bad[0]]}."
+        )
+    return values

@@ -1,0 +1,1 @@
+"""Correlation measures, and the functions and estimators on them."""

@@ -1,0 +1,77 @@
+"""The biweight midcorrelation."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .. import _kernels
+from .._base.columns import Columns, sort_columns
+from .._base.findings import Caveat, Findings, ZeroMADWarning
+from .._base.params import check_choice, check_real
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan
+from .dot_product import DotProduct, Vectors, sides_losing
+from .measure import Pairs, applies_to, check_sides
+
+_OUTCOMES = {
+    "individual": "Pearson's standardisation is used for them there; see pearson_fallback.",
+    "all": "Pearson's standardisation is used for them there, and for every column of a table "
+    "with a zero MAD on a column's own rows, because pearson_fallback='all'.",
+    "none": "Those correlations are NaN, because pearson_fallback='none'.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bicor(DotProduct):
+    """The biweight midcorrelation."""
+
+    name = "bicor"
+    kernel = _kernels.load("bicor")
+
+    max_p_outliers: float = 1.0
+    pearson_fallback: str = "individual"
+    robust: bool | str = True
+    cosine: bool | str = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_real("max_p_outliers", self.max_p_outliers, "(0, 1]")
+        check_choice("pearson_fallback", self.pearson_fallback, _OUTCOMES)
+        check_sides("robust", self.robust)
+        check_sides("cosine", self.cosine)
+
+    @property
+    def breakdown_caveat(self) -> Caveat:
+        """The warning for a zero MAD."""
+        problem = "The MAD is zero in {columns}, on all rows or on those shared with a partner. "
+        return Caveat(ZeroMADWarning, problem + _OUTCOMES[self.pearson_fallback])
+
+    def aids(self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Sort each column once, so that no pair needs a sort, and add this side's options."""
+        robust, cosine = applies_to(self.robust, table.name), applies_to(self.cosine, table.name)
+        options = robust, self.pearson_fallback != "none", cosine, float(self.max_p_outliers)
+        return *sort_columns(columns, self.repairs(plan), run), options
+
+    def summarise(
+        self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
+    ) -> tuple[Vectors, np.ndarray, np.ndarray]:
+        """Compute each column's own vector. Under "all", a constant counts as a zero MAD too."""
+        own, defined, broken = super().summarise(columns, table, span, plan, run)
+        if self.pearson_fallback == "all":
+            broken = own.summaries[:, -1] == 0
+        return own, defined, broken
+
+    def revised(self, findings: Findings) -> Self:
+        """Under "all", give up robustness for each table in which a column has a zero MAD."""
+        if self.pearson_fallback != "all":
+            return self
+        broken = {name for caveat, name, *_ in findings.notes if caveat == self.breakdown_caveat}
+        x = applies_to(self.robust, "X") and "X" not in broken
+        y = applies_to(self.robust, "Y") and broken <= {"X"}
+        return replace(self, robust=x if x == y else "x" if x else "y")
+
+    def repair(self, values: np.ndarray, pairs: Pairs, run: Run) -> None:
+        """Compute again only the sides that lose more rows than the allowance."""
+        self.redo(values, pairs, sides_losing(pairs, self.allowance(pairs.a.n_rows)), run)

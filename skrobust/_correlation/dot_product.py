@@ -1,0 +1,105 @@
+"""Correlations that are dot products of unit vectors: multiply, then repair pairs with gaps."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from types import ModuleType
+from typing import ClassVar
+
+import numpy as np
+
+from .._base.columns import Columns
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan, product_cost
+from .measure import Correlation, Pairs
+
+REDO_A, REDO_B = np.uint8(1), np.uint8(2)
+SUMMARY_SIZE = 6
+
+# On longer columns, float32 sums can miss the promised 1e-5.
+MAX_FLOAT32_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Each column's own unit vector, and what made it, in the units of the input.
+
+    `operands` is the block as the kernel takes it, or None if no pair will need repair.
+    """
+
+    unit: np.ndarray
+    norms: np.ndarray
+    summaries: np.ndarray
+    operands: tuple | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DotProduct(Correlation):
+    """A correlation whose kernel module has `prepare` and `redo`, built on _kernels/pairs.py."""
+
+    kernel: ClassVar[ModuleType]
+
+    @abstractmethod
+    def aids(self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Return the kernel's aids, positions and options, as _kernels/pairs.py describes them."""
+
+    def repairs(self, plan: Plan) -> bool:
+        """Say whether any pair may differ from the product of its own vectors."""
+        return plan.has_gaps and self.missing == "pairwise" and self.quick < 1
+
+    def pair_cost(self, plan: Plan) -> float:
+        """Return roughly the nanoseconds that one pair takes."""
+        return 100 + 2 * plan.n_rows if self.repairs(plan) else product_cost(plan.n_rows)
+
+    def summarise(
+        self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
+    ) -> tuple[Vectors, np.ndarray, np.ndarray]:
+        """Compute each column's own vector."""
+        width = len(columns.values)
+        unit, norms = np.empty_like(columns.values), np.empty(width)
+        summaries = np.empty((width, SUMMARY_SIZE))
+        aids, positions, options = self.aids(columns, table, span, plan, run)
+        operands = (columns.values, columns.counts, positions, *columns.gaps, unit, aids, options)
+        self.kernel.prepare(operands, (norms, summaries), run.n_threads)
+        summaries, broken = summaries[:, :-1], summaries[:, -1] > 0
+        repairs = self.repairs(plan)
+        if not repairs and plan.n_rows <= MAX_FLOAT32_ROWS:
+            unit = unit.astype(plan.dtype, copy=False)
+        with np.errstate(over="ignore"):
+            estimates = norms / columns.factors, summaries / columns.factors[:, None]
+        return Vectors(unit, *estimates, operands if repairs else None), norms > 0, broken
+
+    def correlate(self, pairs: Pairs, run: Run) -> np.ndarray:
+        """Multiply the own vectors, and repair the pairs that `quick` does not let off."""
+        a, b = pairs.a, pairs.b
+        values = a.state.unit @ b.state.unit.T
+        if a.state.operands and max(a.n_gaps.max(), b.n_gaps.max()) > self.allowance(a.n_rows):
+            self.repair(values, pairs, run)
+        return values
+
+    def allowance(self, n_rows: int) -> int:
+        """Return the number of gaps that `quick` overlooks."""
+        return int(self.quick * n_rows)
+
+    def repair(self, values: np.ndarray, pairs: Pairs, run: Run) -> None:
+        """Make exact each pair in which a column has more gaps than the allowance."""
+        a, b = pairs.a, pairs.b
+        allowance = self.allowance(a.n_rows)
+        exact = (a.n_gaps > allowance)[:, None] | (b.n_gaps > allowance)
+        self.redo(values, pairs, sides_losing(pairs, 0) * exact, run)
+
+    def redo(self, values: np.ndarray, pairs: Pairs, sides: np.ndarray, run: Run) -> None:
+        """Compute the marked sides again on each pair's shared rows."""
+        a, b = pairs.a, pairs.b
+        broken = np.zeros(len(a.counts), bool), np.zeros(len(b.counts), bool)
+        results = (values, sides * self.wanted(pairs), *broken)
+        self.kernel.redo(a.state.operands, b.state.operands, results, run.n_threads)
+        for block, marked in zip((a, b), broken, strict=True):
+            run.findings.add(self.breakdown_caveat, block.name, block.start, marked)
+
+
+def sides_losing(pairs: Pairs, allowance: int) -> np.ndarray:
+    """Mark the sides that lose more of their rows than this to the partner's gaps."""
+    redo_a = pairs.n_obs < (pairs.a.counts - allowance)[:, None]
+    redo_b = pairs.n_obs < pairs.b.counts - allowance
+    return redo_a * REDO_A | redo_b * REDO_B

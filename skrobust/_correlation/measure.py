@@ -1,0 +1,150 @@
+"""What all correlations share: the treatment of gaps, of undefined columns and of the diagonal."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._base.columns import Columns, count_shared, load_columns, mark_by_rows
+from .._base.findings import CONSTANT, Caveat
+from .._base.params import InputError, check_choice, check_integer, check_real, is_flag, reject
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Measure, Plan
+
+MISSING_MODES = ("pairwise", "complete", "propagate", "raise")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Prepared columns. `state` is the measure's own; `by_rows` is None if no table has gaps."""
+
+    name: str
+    start: int
+    n_rows: int
+    counts: np.ndarray
+    defined: np.ndarray
+    gaps: tuple[np.ndarray, np.ndarray]
+    by_rows: np.ndarray | None
+    state: Any
+
+    @property
+    def n_gaps(self) -> np.ndarray:
+        """The number of gaps in each column."""
+        return self.n_rows - self.counts
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The pairs of two blocks, with the number of rows that each shares."""
+
+    a: Block
+    b: Block
+    n_obs: Any
+    is_diagonal: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correlation(Measure):
+    """A correlation and its options. A subclass summarises columns and correlates pairs."""
+
+    name: ClassVar[str]
+
+    missing: str = "pairwise"
+    min_periods: int = 2
+    quick: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_choice("missing", self.missing, MISSING_MODES)
+        check_integer("min_periods", self.min_periods, 1)
+        check_real("quick", self.quick, "[0, 1]")
+
+    @abstractmethod
+    def summarise(
+        self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
+    ) -> tuple[Any, np.ndarray, np.ndarray]:
+        """Return the block's state, its defined columns, and those whose scale broke down."""
+
+    @abstractmethod
+    def correlate(self, pairs: Pairs, run: Run) -> np.ndarray:
+        """Return a tile that is right wherever `wanted` is true."""
+
+    @property
+    def breakdown_caveat(self) -> Caveat:
+        """The warning for columns whose scale broke down."""
+        return CONSTANT
+
+    def select_rows(self, x: Table, y: Table | None) -> tuple[Table, Table | None]:
+        """Refuse the gaps, or drop their rows, if `missing` says so."""
+        tables = [x] if y is None else [x, y]
+        if self.missing == "raise":
+            for table in tables:
+                table.refuse_gaps("Fill them, or use missing='pairwise'.")
+        if self.missing != "complete" or not any(table.has_gaps for table in tables):
+            return x, y
+        complete = ~np.any([np.isnan(table.values).any(axis=1) for table in tables], axis=0)
+        if not complete.any():
+            raise InputError(
+                "missing='complete' leaves no rows, because every row has a gap. Use "
+                "missing='pairwise', or drop the emptiest columns."
+            )
+        return x.take_rows(complete), y and y.take_rows(complete)
+
+    def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> Block:
+        """Return the block of some columns, and note those that are constant or break down."""
+        columns = load_columns(table.values[:, span], run)
+        state, defined, broken = self.summarise(columns, table, span, plan, run)
+        constant = ~defined & ~broken & (columns.counts > 1)
+        run.findings.add(CONSTANT, table.name, span.start, constant)
+        run.findings.add(self.breakdown_caveat, table.name, span.start, broken)
+        by_rows = mark_by_rows(columns, run) if plan.has_gaps else None
+        return Block(
+            table.name,
+            span.start,
+            plan.n_rows,
+            columns.counts,
+            defined,
+            columns.gaps,
+            by_rows,
+            state,
+        )
+
+    def compute(self, a: Block, b: Block, is_diagonal: bool, run: Run) -> tuple[np.ndarray, Any]:
+        """Return a tile within [-1, 1], with NaN where it is undefined, and its numbers of rows."""
+        fewest = int(a.counts.min()) + int(b.counts.min()) - a.n_rows
+        n_obs: Any = a.n_rows
+        if fewest < a.n_rows and b.by_rows is not None:
+            n_obs = count_shared(a.gaps, b.by_rows, b.counts)
+        values = self.correlate(Pairs(a, b, n_obs, is_diagonal), run)
+        np.clip(values, -1, 1, out=values)
+        values[~self.usable(a)] = np.nan
+        values[:, ~self.usable(b)] = np.nan
+        if is_diagonal:
+            np.fill_diagonal(values, np.where(a.defined, 1, np.nan))
+        if fewest < self.min_periods:
+            np.copyto(values, np.nan, where=n_obs < self.min_periods)
+        return values, n_obs
+
+    def usable(self, block: Block) -> np.ndarray:
+        """Mark the columns that can correlate with another."""
+        if self.missing == "propagate":
+            return block.defined & (block.n_gaps == 0)
+        return block.defined
+
+    def wanted(self, pairs: Pairs) -> np.ndarray:
+        """Mark the pairs whose value `compute` will keep."""
+        wanted = np.outer(self.usable(pairs.a), self.usable(pairs.b))
+        wanted &= pairs.n_obs >= self.min_periods
+        return np.triu(wanted, 1) if pairs.is_diagonal else wanted
+
+
+def check_sides(name: str, value: object) -> None:
+    """Require an option that is on for both sides, for neither or for one."""
+    if not (is_flag(value) or (isinstance(value, str) and value in ("x", "y"))):
+        reject(name, value, "True, False, 'x' or 'y'")
+
+
+def applies_to(option: bool | str, name: str) -> bool:
+    """Say whether such an option is on for the table "X", or for the other one."""
+    return (option == "x") == (name == "X") if isinstance(option, str) else bool(option)

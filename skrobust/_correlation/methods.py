@@ -1,0 +1,38 @@
+"""Turn a `method`, `correlation` or `metric` argument into a measure."""
+
+from dataclasses import fields
+from typing import Any
+
+from .._base.params import InputError, check_choice
+from .bicor import Bicor
+from .measure import Correlation
+from .pearson import Pearson
+from .spearman import Spearman
+
+MEASURES: dict[str, type[Correlation]] = {
+    measure.name: measure for measure in (Pearson, Bicor, Spearman)
+}
+
+
+def is_configured(method: Any) -> bool:
+    """Say whether this is an instance of one of the correlation estimators."""
+    return hasattr(method, "_measure") and not isinstance(method, type)
+
+
+def make_measure(method: Any, argument: str = "method", /, **options: Any) -> Correlation:
+    """Return the measure for a name and its options, or for a configured estimator."""
+    if is_configured(method):
+        if options:
+            raise InputError(
+                f"{', '.join(options)} cannot be given when {argument} is an estimator. Set it "
+                f"on the {type(method).__name__}, or name the measure."
+            )
+        return method._measure()
+    check_choice(argument, method, MEASURES, "an estimator such as BicorTransformer()")
+    known = [field.name for field in fields(MEASURES[method])]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(
+            f"{argument}={method!r} cannot honour {', '.join(unknown)}. Its options are "
+            f"{', '.join(known)}."
+        )
+    return MEASURES[method](**options)

@@ -1,0 +1,67 @@
+"""Pearson's correlation, whose repair costs the number of gaps and not the number of rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .._base.columns import Columns, transpose
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan, product_cost
+from .dot_product import REDO_A, REDO_B, DotProduct, Vectors
+from .measure import Pairs, applies_to, check_sides
+
+_gap_sums = _kernels.load("gap_sums")
+
+
+@dataclass(frozen=True)
+class SummableVectors(Vectors):
+    """Own vectors, and the same as a side for _kernels/gap_sums.py."""
+
+    side: tuple
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pearson(DotProduct):
+    """Pearson's correlation."""
+
+    name = "pearson"
+    kernel = _kernels.load("pearson")
+
+    cosine: bool | str = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_sides("cosine", self.cosine)
+
+    def aids(self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Return no weights, no positions, and whether this side is left uncentred."""
+        nothing = np.empty((len(columns.values), 0))
+        return nothing, nothing.astype(np.uint32), applies_to(self.cosine, table.name)
+
+    def pair_cost(self, plan: Plan) -> float:
+        """Return roughly the nanoseconds that one pair takes."""
+        return product_cost(plan.n_rows) + 4 * self.repairs(plan)
+
+    def summarise(
+        self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
+    ) -> tuple[Vectors, np.ndarray, np.ndarray]:
+        """Compute each column's own vector, and lay it out for summing over gaps."""
+        own, defined, broken = super().summarise(columns, table, span, plan, run)
+        if not self.repairs(plan):
+            return own, defined, broken
+        by_rows = np.empty((plan.n_rows + 1, len(defined)))
+        transpose(own.unit, by_rows[:-1], run)
+        by_rows[-1] = 0
+        is_centred = not applies_to(self.cosine, table.name)
+        totals = np.zeros(len(defined)) if is_centred else own.unit.sum(axis=1)
+        exact = plan.n_rows - columns.counts > self.allowance(plan.n_rows)
+        side = (by_rows.ravel(), *columns.gaps, totals, exact.astype(float), float(is_centred))
+        return SummableVectors(**vars(own), side=side), defined, broken
+
+    def repair(self, values: np.ndarray, pairs: Pairs, run: Run) -> None:
+        """Take from each column's sum and sum of squares what lies in the partner's gaps."""
+        sides = pairs.a.state.side, pairs.b.state.side
+        if _gap_sums.correct(values, pairs.n_obs, *sides, pairs.is_diagonal, run.n_threads):
+            self.redo(values, pairs, np.isinf(values) * (REDO_A | REDO_B), run)

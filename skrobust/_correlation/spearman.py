@@ -1,0 +1,22 @@
+"""Spearman's correlation, ranked again on each pair's shared rows."""
+
+from dataclasses import dataclass
+
+from .. import _kernels
+from .._base.columns import Columns, tie_bounds
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan
+from .dot_product import DotProduct
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spearman(DotProduct):
+    """Spearman's correlation."""
+
+    name = "spearman"
+    kernel = _kernels.load("spearman")
+
+    def aids(self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Sort each column once, so that no pair needs a sort."""
+        return *tie_bounds(columns, run), False

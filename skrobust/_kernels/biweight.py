@@ -1,0 +1,25 @@
+"""Tukey's bisquare, and the distances from the median at which it reaches zero."""
+
+import numpy as np
+
+from .order_statistics import quantile
+
+MADS_TO_ZERO_WEIGHT = 9.0
+
+
+def bisquare(u: float) -> float:
+    """Return (1 - u^2)^2 for |u| < 1, else 0."""
+    root = 1.0 - u * u
+    return root * root if root > 0.0 else 0.0
+
+
+def tail_cutoffs(
+    ordered: np.ndarray, m: int, centre: tuple[float, float], scale: float, p: float, limit: float
+) -> tuple[float, float]:
+    """Return the cutoffs below and above, widened to put the p and 1 - p quantiles within limit."""
+    cutoff = MADS_TO_ZERO_WEIGHT * scale
+    if p >= 0.5:
+        return cutoff, cutoff
+    low = -quantile(ordered, m, centre, p) / limit
+    high = quantile(ordered, m, centre, 1 - p) / limit
+    return max(cutoff, low), max(cutoff, high)

@@ -1,0 +1,4 @@
+VERSION: str
+COMPILER: str
+HAS_OPENMP: bool
+HAS_V3: bool

@@ -1,0 +1,57 @@
+"""Delete a partner's gaps from a sorted column, with no new sort.
+
+`position[row]` is the row's place in the sorted column, which has its own gaps last. Deleted
+places are marked as bits in groups of eight, so that an untouched group moves as one vector.
+"""
+
+import numpy as np
+
+from .indexing import at, put
+
+GROUP = 8
+
+
+def mark(
+    position: np.ndarray, count: int, rows: np.ndarray, start: int, stop: int, marks: np.ndarray
+) -> int:
+    """Mark only the places of rows[start:stop], and return how many of `count` values are left."""
+    left = int(count)
+    if len(position):
+        for group in range(len(marks)):
+            marks[group] = 0
+        for k in range(start, stop):
+            place = position[rows[k]]
+            marks[place >> 3] |= 1 << (place & 7)
+            left -= place < count
+    return left
+
+
+def keep_unmarked(ordered: np.ndarray, marks: np.ndarray, kept: np.ndarray) -> None:
+    """Copy the unmarked values of a sorted column, which is padded to whole groups."""
+    m = 0
+    for group in range(len(marks)):
+        unmarked = ~marks[group] & 255
+        if unmarked == 255:
+            # omp simd
+            for k in range(GROUP):
+                put(kept, m + k, at(ordered, group * GROUP + k))
+            m += GROUP
+        else:
+            for k in range(GROUP):
+                put(kept, m, at(ordered, group * GROUP + k))
+                m += (unmarked >> k) & 1
+
+
+def count_unmarked(marks: np.ndarray, before: np.ndarray) -> None:
+    """Write for each place the number of unmarked places before it."""
+    m = 0
+    for group in range(len(marks)):
+        unmarked = ~marks[group] & 255
+        if unmarked == 255:
+            for k in range(GROUP):
+                before[group * GROUP + k] = float(m) + k
+            m += GROUP
+        else:
+            for k in range(GROUP):
+                before[group * GROUP + k] = m
+                m += (unmarked >> k) & 1

@@ -1,0 +1,35 @@
+"""Rules for the distance from a third cluster to the union of clusters a and b.
+
+A rule takes the distances to a and to b, the third cluster's size, and the merge as (height,
+a's share, b's share, the union's size). The reducible rules never return less than the nearer
+distance, even by rounding, which is what keeps a nearest-neighbour chain from looping.
+"""
+
+
+def single(to_a: float, to_b: float, size: float, merge: tuple) -> float:
+    """Return the nearer distance."""
+    return to_a if to_a < to_b else to_b
+
+
+def complete(to_a: float, to_b: float, size: float, merge: tuple) -> float:
+    """Return the farther distance."""
+    return to_a if to_a > to_b else to_b
+
+
+def average(to_a: float, to_b: float, size: float, merge: tuple) -> float:
+    """Return the mean distance."""
+    mean = merge[1] * to_a + merge[2] * to_b
+    return complete(mean, single(to_a, to_b, size, merge), size, merge)
+
+
+def ward(to_a: float, to_b: float, size: float, merge: tuple) -> float:
+    """Return twice the rise in the sum of squares, from squared distances."""
+    height, share_a, share_b, union = merge
+    total = (share_a * union + size) * to_a + (share_b * union + size) * to_b - size * height
+    return complete(total / (union + size), single(to_a, to_b, size, merge), size, merge)
+
+
+def centroid(to_a: float, to_b: float, size: float, merge: tuple) -> float:
+    """Return the squared distance between centres, from squared distances. Not reducible."""
+    height, share_a, share_b, _ = merge
+    return share_a * to_a + share_b * to_b - share_a * share_b * height

@@ -1,0 +1,98 @@
+"""A square distance matrix whose columns are never written.
+
+Writing a column would miss the cache at every entry. Instead each merge is logged, and the log
+is replayed on a row when the row is next read. A union takes the lower of its two rows; the
+diagonal and the entries of rows that are gone hold infinity.
+
+The forest is (sizes, merges that each row has seen, pairs, terms). Merge t joined the rows
+pairs[t], and terms[t] is what the update rules take.
+"""
+
+import numpy as np
+
+from .hints import Function
+from .indexing import at
+
+LANES = 32
+CACHE_LINE = 8
+
+
+def fetch(row: np.ndarray) -> int:
+    """Pull a row into the cache, in order. Returns 0, in a way that the compiler cannot foresee."""
+    negative = 0
+    for k in range(0, len(row), CACHE_LINE):
+        negative += row[k] < 0
+    return negative
+
+
+def catch_up(rule: "Function", row: np.ndarray, forest: tuple, i: int, done: int) -> None:
+    """Replay on row i the merges that it has not seen."""
+    sizes, seen, pairs, terms = forest
+    size, first = sizes[i], seen[i]
+    # A long replay jumps all over the row, which is slower than streaming it in first.
+    if (done - first) * 8 * CACHE_LINE > len(row):
+        first += fetch(row)
+    assert first >= 0
+    for t in range(first, done):
+        a, b = pairs[t, 0], pairs[t, 1]
+        merge = (terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3])
+        row[a] = rule(float(row[a]), float(row[b]), size, merge)
+        row[b] = np.inf
+    seen[i] = done
+
+
+def lesser(a: float, b: float) -> float:
+    """Return the lesser, in the form that compiles to a vector minimum."""
+    return a if a < b else b
+
+
+def lower_lanes(lanes: np.ndarray, row: np.ndarray, start: int) -> None:
+    """Lower each lane to its entry in the row from `start`."""
+    # omp simd
+    for lane in range(LANES):
+        value = at(row, start + lane)
+        lanes[lane] = lesser(value, lanes[lane])
+
+
+def argmin(row: np.ndarray, lanes: np.ndarray) -> int:
+    """Return the position of a least entry: find the lane that holds one, then search the lane."""
+    whole = len(row) - len(row) % LANES
+    for lane in range(LANES):
+        lanes[lane] = row[whole + lane] if whole + lane < len(row) else np.inf
+    for start in range(0, whole, LANES):
+        lower_lanes(lanes, row, start)
+    k = 0
+    for lane in range(LANES):
+        k = lane if lanes[lane] < lanes[k] else k
+    least = lanes[k]
+    while row[k] != least and k + LANES < len(row):
+        k += LANES
+    return k
+
+
+def merge_rows(
+    rule: "Function", kept: np.ndarray, gone: np.ndarray, sizes: np.ndarray, merge: tuple
+) -> None:
+    """Write the union's row over the kept one."""
+    # omp simd
+    for k in range(len(kept)):
+        kept[k] = rule(float(kept[k]), float(gone[k]), sizes[k], merge)
+
+
+def merge(
+    rule: "Function", by_size: bool, distances: np.ndarray, forest: tuple, i: int, j: int, done: int
+) -> None:
+    """Join clusters i and j as merge number `done`, in shares by size or in halves."""
+    sizes, seen, pairs, terms = forest
+    a, b = min(i, j), max(i, j)
+    catch_up(rule, distances[a], forest, a, done)
+    catch_up(rule, distances[b], forest, b, done)
+    union = sizes[a] + sizes[b]
+    shares = (sizes[a] / union, sizes[b] / union) if by_size else (0.5, 0.5)
+    step = (float(distances[a, b]), shares[0], shares[1], union)
+    merge_rows(rule, distances[a], distances[b], sizes, step)
+    distances[a, a] = distances[a, b] = np.inf
+    pairs[done, 0], pairs[done, 1] = a, b
+    terms[done, 0], terms[done, 1], terms[done, 2], terms[done, 3] = step
+    sizes[a] = union
+    seen[a] = done + 1

@@ -1,0 +1,99 @@
+"""Drivers that merge the clusters of a lazily updated distance matrix, in O(n^2).
+
+A driver does the merges from `done` up to `stop`, and keeps its place in `links` and `bounds`,
+so that the caller can take an interrupt between calls.
+"""
+
+import numpy as np
+
+from .hints import Function
+from .lance_williams import average, centroid, complete, single, ward
+from .lazy_rows import LANES, argmin, catch_up, merge
+
+
+def follow_chains(
+    rule: "Function", by_size: bool, distances: np.ndarray, forest: tuple, place: tuple
+) -> None:
+    """Merge mutual nearest neighbours, found by Murtagh's chains. The rule must be reducible."""
+    chain, _, done, stop = place
+    lanes = np.empty((1, LANES), distances.dtype)
+    length = chain[-1]
+    while done < stop:
+        # An empty chain restarts at row 0, which is never gone.
+        length = max(length, 1)
+        tip = chain[length - 1]
+        catch_up(rule, distances[tip], forest, tip, done)
+        nearest = argmin(distances[tip], lanes[0])
+        previous = chain[length - 2] if length > 1 else tip
+        if distances[tip, nearest] < distances[tip, previous]:
+            chain[length] = nearest
+            length += 1
+        else:
+            merge(rule, by_size, distances, forest, tip, previous, done)
+            done += 1
+            length -= 2
+    chain[-1] = length
+
+
+def merge_closest(
+    rule: "Function", by_size: bool, distances: np.ndarray, forest: tuple, place: tuple
+) -> None:
+    """Merge the closest pair each time, as rules that are not reducible need.
+
+    Each pair is bounded from below by the row of its younger cluster. So the least bound is the
+    least distance whenever it is still met; if it is not, that row is searched again.
+    """
+    nearest, bounds, done, stop = place
+    lanes, bound_lanes = np.empty((1, LANES), distances.dtype), np.empty((1, LANES))
+    while done < stop:
+        i = argmin(bounds, bound_lanes[0])
+        catch_up(rule, distances[i], forest, i, done)
+        j = nearest[i]
+        if distances[i, j] == bounds[i]:
+            merge(rule, by_size, distances, forest, i, j, done)
+            done += 1
+            bounds[max(i, j)] = np.inf
+            i = min(i, j)
+        nearest[i] = argmin(distances[i], lanes[0])
+        bounds[i] = distances[i, nearest[i]]
+
+
+# pythran export agglomerate(
+#     str, bool, float64[:,:] order(C) or float32[:,:] order(C),
+#     (float64[], int64[], uint32[:,:] order(C), float64[:,:] order(C)),
+#     (int64[], float64[], int, int))
+def agglomerate(
+    rule: str, by_size: bool, distances: np.ndarray, forest: tuple, place: tuple
+) -> None:
+    """Run the driver that suits the rule. At first, links is n + 1 zeros and bounds is -inf."""
+    if rule == "single":
+        follow_chains(single, by_size, distances, forest, place)
+    elif rule == "complete":
+        follow_chains(complete, by_size, distances, forest, place)
+    elif rule == "average":
+        follow_chains(average, by_size, distances, forest, place)
+    elif rule == "ward":
+        follow_chains(ward, by_size, distances, forest, place)
+    else:
+        merge_closest(centroid, by_size, distances, forest, place)
+
+
+# pythran export number_clusters(uint32[:,:] order(C), float64[:,:] order(C))
+def number_clusters(pairs: np.ndarray, tree: np.ndarray) -> None:
+    """Fill in SciPy's cluster numbers and counts, from any one member of each merged cluster."""
+    n = len(pairs) + 1
+    parents = np.arange(2 * n - 1)
+    counts = np.ones(2 * n - 1)
+    for t in range(n - 1):
+        a, b = find_root(parents, int(pairs[t, 0])), find_root(parents, int(pairs[t, 1]))
+        parents[a] = parents[b] = n + t
+        counts[n + t] = counts[a] + counts[b]
+        tree[t, 0], tree[t, 1], tree[t, 3] = min(a, b), max(a, b), counts[n + t]
+
+
+def find_root(parents: np.ndarray, node: int) -> int:
+    """Return the root above a node, halving the path on the way."""
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node

@@ -1,0 +1,90 @@
+# Each kernel is translated once, and compiled once for each build: baseline/ and v3/.
+# The Pythran sources are not installed, so they can never run uncompiled.
+
+kernels = [
+  'bicor',
+  'columns',
+  'euclidean',
+  'gap_sums',
+  'linkage',
+  'pearson',
+  'spearman',
+  'weights',
+]
+
+# What the kernels import.
+helpers = files(
+  'biweight.py',
+  'deletion.py',
+  'hints.py',
+  'indexing.py',
+  'lance_williams.py',
+  'lazy_rows.py',
+  'order_statistics.py',
+  'pairs.py',
+  'vectors.py',
+)
+
+cpp = meson.get_compiler('cpp')
+pythran = find_program('pythran')
+openmp = dependency('openmp', required: get_option('openmp'))
+if not openmp.found()
+  warning('Building without OpenMP: skrobust will run on one thread.')
+endif
+
+includes = run_command(
+  py,
+  '-c', 'import numpy, pythran; print(numpy.get_include()); print(pythran.get_include())',
+  check: true,
+).stdout().strip().splitlines()
+
+# No fast-math, which would break NaN.
+kernel_args = ['-DENABLE_PYTHON_MODULE', '-D__PYTHRAN__=3', '-DPYTHRAN_BLAS_NONE']
+kernel_args += cpp.get_supported_arguments(
+  '-fno-math-errno',
+  '-fno-trapping-math',
+  '-fopenmp-simd',
+  '-w',
+)
+foreach directory : includes
+  kernel_args += '-I' + directory
+endforeach
+
+# Linkage needs d(a, b) and d(b, a) to round alike in scalar and in vector code.
+own_args = {'linkage': cpp.get_supported_arguments('-ffp-contract=off')}
+
+# Pythran's own inlining is left out: it copies array arguments, each with an atomic count.
+passes = []
+foreach name : ['ConstantFolding', 'DeadCodeElimination', 'RangeBasedSimplify', 'RemoveDeadFunctions']
+  passes += ['-p', 'pythran.optimizations.' + name]
+endforeach
+
+translations = {}
+foreach name : kernels
+  translations += {
+    name: custom_target(
+      input: name + '.py',
+      output: name + '.cpp',
+      depend_files: helpers,
+      command: [pythran, '-E', passes, '@INPUT@', '-o', '@OUTPUT@'],
+    ),
+  }
+endforeach
+
+has_v3 = host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3')
+subdir('baseline')
+if has_v3
+  subdir('v3')
+endif
+
+build_info = configure_file(
+  input: 'build_info.py.in',
+  output: 'build_info.py',
+  configuration: {
+    'VERSION': meson.project_version(),
+    'COMPILER': cpp.get_id() + ' ' + cpp.version(),
+    'HAS_OPENMP': openmp.found().to_string('True', 'False'),
+    'HAS_V3': has_v3.to_string('True', 'False'),
+  },
+)
+py.install_sources('__init__.py', build_info, subdir: 'skrobust/_kernels')

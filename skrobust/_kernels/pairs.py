@@ -1,0 +1,102 @@
+"""Loops over columns and over pairs, for any measure that turns a column into a vector.
+
+A block is (values, counts, positions, gap starts, gap rows, own vectors, aids, options), with a
+row for each column. `aids` is whatever the measure keeps. `positions` gives each row's place in
+the sorted column, and has no entries if the measure does not sort.
+
+The measure supplies `vector(x, partner, aid, options, m, marks, scratch, out)`. It writes to `out`
+the vector of x on the rows shared with the partner, 0 elsewhere and of any length. If it sorts,
+m is the number of those rows and `marks` is as deletion.py has it. It returns a summary: two
+floats of location, two cutoffs, a scale, and 1 if the scale broke down.
+
+Only rows of matrices are passed to `vector`, because a whole array would cost an atomic count.
+"""
+
+import numpy as np
+
+from .deletion import GROUP, mark
+from .hints import Function
+from .vectors import is_safe, normalise, products
+
+REDO_A = 1
+REDO_B = 2
+
+
+def make_room(n: int) -> tuple:
+    """Return one thread's marks, scratch, and two vectors."""
+    return np.zeros((1, n // GROUP + 1), np.uint32), np.empty((1, n + 2 * GROUP)), np.empty((2, n))
+
+
+def own_share(vector: "Function", block: tuple, results: tuple, first: int, step: int) -> None:
+    """Do one thread's share of `own_vectors`."""
+    values, counts, vectors, aids, options = block[0], block[1], block[5], block[6], block[7]
+    norms, summaries = results
+    marks, scratch, _unused = make_room(values.shape[1])
+    for i in range(first, len(values), step):
+        m = int(counts[i])
+        summary = vector(
+            values[i], values[i], aids[i], options, m, marks[0], scratch[0], vectors[i]
+        )
+        for k in range(len(summary)):
+            summaries[i, k] = summary[k]
+        norms[i] = normalise(vectors[i])
+
+
+def own_vectors(vector: "Function", block: tuple, results: tuple, n_threads: int) -> None:
+    """Fill in each column's unit vector on its own rows, and (norms, summaries)."""
+    # omp parallel for num_threads(n_threads)
+    for thread in range(n_threads):
+        own_share(vector, block, results, thread, n_threads)
+
+
+def cosine(u: np.ndarray, v: np.ndarray) -> float:
+    """Return the cosine of two vectors, NaN if one is zero. May rescale one that is not a unit."""
+    uv, uu, vv = products(u, v)
+    if not (is_safe(uu) and is_safe(vv)):
+        if not is_safe(uu):
+            normalise(u)
+        if not is_safe(vv):
+            normalise(v)
+        uv, uu, vv = products(u, v)
+    return uv / np.sqrt(uu * vv)
+
+
+def redo_side(
+    vector: "Function", a: tuple, i: int, b: tuple, j: int, room: tuple, side: int
+) -> bool:
+    """Write the vector of a's column i on the rows of b's column j. Say if its scale broke down."""
+    m = mark(a[2][i], a[1][i], b[4], b[3][j], b[3][j + 1], room[0][0])
+    return vector(a[0][i], b[0][j], a[6][i], a[7], m, room[0][0], room[1][0], room[2][side])[5] > 0
+
+
+def redo_share(
+    vector: "Function", a: tuple, b: tuple, results: tuple, first: int, step: int
+) -> None:
+    """Do one thread's share of `redo_pairs`."""
+    tile, redo, broken_a, broken_b = results
+    room = make_room(a[0].shape[1])
+    own_a, own_b, new = a[5], b[5], room[2]
+    for i in range(first, len(own_a), step):
+        for j in range(len(own_b)):
+            sides = redo[i, j]
+            if sides & REDO_A and redo_side(vector, a, i, b, j, room, 0):
+                broken_a[i] = True
+            if sides & REDO_B and redo_side(vector, b, j, a, i, room, 1):
+                broken_b[j] = True
+            if sides == REDO_A:
+                tile[i, j] = cosine(new[0], own_b[j])
+            elif sides == REDO_B:
+                tile[i, j] = cosine(own_a[i], new[1])
+            elif sides:
+                tile[i, j] = cosine(new[0], new[1])
+
+
+def redo_pairs(vector: "Function", a: tuple, b: tuple, results: tuple, n_threads: int) -> None:
+    """Compute again, on their shared rows, the sides of the pairs that `redo` marks.
+
+    `results` is (tile, redo, broken in a, broken in b). A marked pair shares a row, and both its
+    columns are defined.
+    """
+    # omp parallel for num_threads(n_threads)
+    for thread in range(n_threads):
+        redo_share(vector, a, b, results, thread, n_threads)

@@ -1,0 +1,53 @@
+"""Spearman's correlation."""
+
+import numpy as np
+
+from .deletion import count_unmarked
+from .pairs import own_vectors, redo_pairs
+from .vectors import on_shared, or_zero
+
+
+def sum_bounds(before: np.ndarray, low: np.ndarray, high: np.ndarray, out: np.ndarray) -> None:
+    """Write twice each row's average rank, less 1. Ties span before[low] + 1 to before[high]."""
+    for k in range(len(out)):
+        out[k] = before[low[k]] + before[high[k]]
+
+
+def rank_vector(
+    x: np.ndarray,
+    partner: np.ndarray,
+    ties: np.ndarray,
+    options: bool,
+    m: int,
+    marks: np.ndarray,
+    before: np.ndarray,
+    out: np.ndarray,
+) -> tuple:
+    """Write twice the centred average ranks. The aid is where each row's ties start and stop."""
+    count_unmarked(marks, before)
+    sum_bounds(before, ties[0], ties[1], out)
+    middle = float(m)
+    # omp simd
+    for k in range(len(x)):
+        out[k] = or_zero(on_shared(on_shared(out[k] - middle, x[k]), partner[k]))
+    return np.nan, np.nan, np.nan, np.nan, np.nan, 0.0
+
+
+# pythran export prepare(
+#     (float64[:,:] order(C), int32[], uint32[:,:] order(C), int64[], uint32[],
+#      float64[:,:] order(C), uint32[:,:,:], bool),
+#     (float64[], float64[:,:] order(C)), int)
+def prepare(block: tuple, results: tuple, n_threads: int) -> None:
+    """Run `own_vectors`."""
+    own_vectors(rank_vector, block, results, n_threads)
+
+
+# pythran export redo(
+#     (float64[:,:] order(C), int32[], uint32[:,:] order(C), int64[], uint32[],
+#      float64[:,:] order(C), uint32[:,:,:], bool),
+#     (float64[:,:] order(C), int32[], uint32[:,:] order(C), int64[], uint32[],
+#      float64[:,:] order(C), uint32[:,:,:], bool),
+#     (float64[:,:] order(C), uint8[:,:] order(C), bool[], bool[]), int)
+def redo(a: tuple, b: tuple, results: tuple, n_threads: int) -> None:
+    """Run `redo_pairs`."""
+    redo_pairs(rank_vector, a, b, results, n_threads)

@@ -1,0 +1,126 @@
+"""Fit a bisquare to each column, and apply it to cells.
+
+A fit is four numbers for each column: two floats of location, then the distances below and above
+it at which the weight reaches zero. A column with NaN cutoffs is undefined.
+"""
+
+import numpy as np
+
+from .biweight import MADS_TO_ZERO_WEIGHT, bisquare, tail_cutoffs
+from .order_statistics import mad, median, nearest_deviations
+from .vectors import normalise, or_zero, pearson_vector
+
+NORMAL_MAD = 0.6744897501960817
+
+
+def normal_mad(x: np.ndarray, m: int) -> float:
+    """Return the MAD of a normal distribution with the standard deviation of x."""
+    centred = np.empty(len(x))
+    pearson_vector(x, x, False, centred)
+    return NORMAL_MAD * normalise(centred) / np.sqrt(m - 1)
+
+
+def joint_cutoffs(
+    ordered: np.ndarray, m: int, centre: tuple[float, float], scale: float, p: float, limit: float
+) -> tuple[float, float]:
+    """Return the least common cutoff that leaves a share of at most p beyond the limit."""
+    # The two small terms keep rounding from moving a value across the limit.
+    inside = m - int(p * m + 1e-9)
+    needed = nearest_deviations(ordered, m, centre, inside)[0] / limit * (1 + 1e-15)
+    cutoff = max(MADS_TO_ZERO_WEIGHT * scale, needed)
+    return cutoff, cutoff
+
+
+def fit_column(ordered: np.ndarray, m: int, noise: float, options: tuple, out: np.ndarray) -> None:
+    """Write one column's fit, its scale and its MAD."""
+    fallback, joint, p, limit = options
+    centre = median(ordered, m)
+    raw = mad(ordered, m, centre)
+    raw = raw if raw > noise else 0.0
+    varies = ordered[m - 1] - ordered[0] > noise
+    scale = normal_mad(ordered, m) if raw == 0 and varies and fallback else raw
+    out[0], out[1] = centre
+    if scale > 0 and joint and p < 0.5:
+        out[2], out[3] = joint_cutoffs(ordered, m, centre, scale, p, limit)
+    elif scale > 0:
+        out[2], out[3] = tail_cutoffs(ordered, m, centre, scale, p, limit)
+    out[4] = scale
+    out[5] = raw if varies else np.nan
+
+
+# pythran export fit(
+#     float64[:,:] order(C), int32[], float64[], (bool, bool, float, float),
+#     float64[:,:] order(C), int)
+def fit(
+    ordered: np.ndarray,
+    counts: np.ndarray,
+    noise: np.ndarray,
+    options: tuple,
+    out: np.ndarray,
+    n_threads: int,
+) -> None:
+    """Fill out[i], all NaN, with sorted column i's fit, scale and MAD (NaN for a constant).
+
+    Differences up to noise[i] count as zero.
+    """
+    # omp parallel for num_threads(n_threads)
+    for i in range(len(ordered)):
+        if counts[i]:
+            fit_column(ordered[i], int(counts[i]), noise[i], options, out[i])
+
+
+def factor(offset: float, below: float, above: float) -> float:
+    """Return a deviation as a share of the cutoff on its side."""
+    return abs(offset) / (below if offset < 0.0 else above)
+
+
+def weight_or_factor(u: float, as_weights: bool, default: float) -> float:
+    """Return a factor's weight, the factor itself, or the default if it is undefined."""
+    weight = bisquare(u)
+    result = weight if as_weights else u
+    return result if u == u else default
+
+
+def weigh_row(
+    x: np.ndarray, fits: tuple, as_weights: bool, default: float, out: np.ndarray
+) -> None:
+    """Do one row of `weigh`."""
+    location, remainder, below, above = fits
+    # omp simd
+    for j in range(len(x)):
+        u = factor((x[j] - location[j]) - remainder[j], below[j], above[j])
+        out[j] = weight_or_factor(u, as_weights, default)
+
+
+# pythran export weigh(
+#     float64[:,:] order(C), (float64[], float64[], float64[], float64[]), bool, float,
+#     float64[:,:] order(C))
+def weigh(X: np.ndarray, fits: tuple, as_weights: bool, default: float, out: np.ndarray) -> None:
+    """Write each cell's weight or factor, or the default where it is undefined."""
+    for i in range(len(X)):
+        weigh_row(X[i], fits, as_weights, default, out[i])
+
+
+def standardise_row(
+    x: np.ndarray, fits: tuple, scales: np.ndarray, cosine: bool, out: np.ndarray
+) -> None:
+    """Do one row of `standardise`."""
+    location, remainder, below, above = fits
+    centring = 0.0 if cosine else 1.0
+    # omp simd
+    for j in range(len(x)):
+        offset = (x[j] - location[j]) - remainder[j]
+        value = (x[j] - centring * location[j]) - centring * remainder[j]
+        weighted = value * bisquare(factor(offset, below[j], above[j]))
+        out[j] = or_zero(weighted / scales[j]) + 0.0
+
+
+# pythran export standardise(
+#     float64[:,:] order(C), (float64[], float64[], float64[], float64[]), float64[], bool,
+#     float64[:,:] order(C))
+def standardise(
+    X: np.ndarray, fits: tuple, scales: np.ndarray, cosine: bool, out: np.ndarray
+) -> None:
+    """Write each cell's weighted deviation over its column's scale, or 0 where it is undefined."""
+    for i in range(len(X)):
+        standardise_row(X[i], fits, scales, cosine, out[i])

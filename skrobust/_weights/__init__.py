@@ -1,0 +1,1 @@
+"""Weights that shrink outlying cells."""

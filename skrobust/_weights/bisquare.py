@@ -1,0 +1,125 @@
+"""Fit modified bisquare weights to columns, and apply them to cells."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .._base.columns import load_columns
+from .._base.findings import Caveat, ConstantInputWarning, ZeroMADWarning
+from .._base.params import check_choice, check_flag, check_real
+from .._base.run import Run
+from .._base.tables import CHUNK_CELLS, Table, kernel_array, row_chunks, spans
+from .covariates import regress, residuals, rounding_noise
+
+_kernel = _kernels.load("weights")
+
+CELL_NANOSECONDS = 10
+
+CONSTANT = Caveat(ConstantInputWarning, "The default weight is given to the constant {columns}.")
+ZERO_MAD = {
+    True: Caveat(ZeroMADWarning, "The MAD is zero in {columns}; the standard deviation stands in."),
+    False: Caveat(ZeroMADWarning, "The MAD is zero in {columns}; the default weight is given."),
+}
+
+
+def factor_at(weight: float) -> float:
+    """Return the factor at which the bisquare has this weight."""
+    return math.sqrt(1 - math.sqrt(weight))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bisquare:
+    """The options of the weights."""
+
+    max_p_outliers: float
+    outlier_reference_weight: float
+    pearson_fallback: bool
+    tails: str
+    min_weight_in_groups: float
+    max_prop_under_min_weight: float
+    default_weight: float
+
+    def __post_init__(self) -> None:
+        check_real("max_p_outliers", self.max_p_outliers, "(0, 1]")
+        check_real("outlier_reference_weight", self.outlier_reference_weight, "[0, 1)")
+        check_flag("pearson_fallback", self.pearson_fallback)
+        check_choice("tails", self.tails, ("separate", "joint"))
+        check_real("min_weight_in_groups", self.min_weight_in_groups, "[0, 1)")
+        check_real("max_prop_under_min_weight", self.max_prop_under_min_weight, "[0, 1]")
+        check_real("default_weight", self.default_weight, "[0, 1]")
+
+    def fit(
+        self, table: Table, design: np.ndarray | None, groups: np.ndarray | None, run: Run
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return the columns' fits, as _kernels/weights.py takes them, scales and regression."""
+        p, n_terms = table.n_columns, 1 if design is None else design.shape[1]
+        fits, scales, regression = np.empty((4, p)), np.empty(p), np.empty((n_terms + 1, p))
+
+        def fit_block(span: slice, run: Run) -> None:
+            values = table.values[:, span]
+            noise = np.zeros(values.shape[1])
+            if design is not None:
+                regression[:, span] = regress(values, design)
+                values = residuals(values, design, regression[:, span])
+                noise = rounding_noise(design, regression[:, span])
+            fits[:, span], scales[span] = self._fit_columns(values, noise, span.start, run)
+            if groups is not None and self.min_weight_in_groups > 0:
+                fits[2:, span] *= self._widening(values, fits[:, span], groups, run)
+
+        blocks = spans(p, max(CHUNK_CELLS // table.n_rows // n_terms, 4))
+        run.sized_for(CELL_NANOSECONDS * table.values.size).map(fit_block, blocks)
+        run.findings.warn(table)
+        return fits, scales, None if design is None else regression
+
+    def _fit_columns(
+        self, values: np.ndarray, noise: np.ndarray, start: int, run: Run
+    ) -> tuple[np.ndarray, np.ndarray]:
+        columns, fallback = load_columns(values, run), bool(self.pearson_fallback)
+        columns.values.sort(axis=1)
+        limit = factor_at(self.outlier_reference_weight)
+        options = (fallback, self.tails == "joint", float(self.max_p_outliers), limit)
+        found = np.full((len(noise), 6), np.nan)
+        noise = noise * columns.factors
+        _kernel.fit(columns.values, columns.counts, noise, options, found, run.n_threads)
+        mads = found[:, 5]
+        run.findings.add(ZERO_MAD[fallback], "X", start, mads == 0)
+        run.findings.add(CONSTANT, "X", start, np.isnan(mads) & (columns.counts > 1))
+        with np.errstate(over="ignore"):
+            return found.T[:4] / columns.factors, found[:, 4] / columns.factors
+
+    def _widening(
+        self, values: np.ndarray, fits: np.ndarray, groups: np.ndarray, run: Run
+    ) -> np.ndarray:
+        """Return how much wider each cutoff must be for every group to keep its least weight."""
+        factors = weigh(values, fits, "factors", self.default_weight, run)
+        np.minimum(factors, np.finfo(float).max, out=factors)
+        level = 1 - self.max_prop_under_min_weight
+        by_group = [
+            np.quantile(factors[groups == g], level, axis=0) for g in range(groups.max() + 1)
+        ]
+        return np.maximum(np.max(by_group, axis=0) / factor_at(self.min_weight_in_groups), 1)
+
+
+def weigh(
+    values: np.ndarray,
+    fits: np.ndarray,
+    output: str,
+    default_weight: float,
+    run: Run,
+    design: np.ndarray | None = None,
+    regression: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return the "weights" or the "factors" of the values, or of their residuals."""
+    out, parts, as_weights = np.empty(values.shape), tuple(kernel_array(fits)), output == "weights"
+    default = float(default_weight) if as_weights else factor_at(default_weight)
+
+    def weigh_rows(rows: slice, run: Run) -> None:
+        cells = values[rows]
+        if design is not None and regression is not None:
+            cells = residuals(cells, design[rows], regression)
+        _kernel.weigh(kernel_array(cells), parts, as_weights, default, out[rows])
+
+    run.map(weigh_rows, row_chunks(values))
+    return out

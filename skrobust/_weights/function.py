@@ -1,0 +1,121 @@
+"""Modified bisquare weights as a function."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._base.classes import read_labels
+from .._base.labels import label_cells
+from .._base.params import InputError, check_flag
+from .._base.run import Run
+from .._base.tables import Table, read_table
+from .bisquare import Bisquare, weigh
+from .covariates import design_matrix, learn_frame, read_covariates
+
+
+def modified_bisquare_weights(
+    X: ArrayLike,
+    *,
+    covariates: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    max_p_outliers: float = 0.05,
+    outlier_reference_weight: float = 0.1,
+    pearson_fallback: bool = True,
+    tails: str = "separate",
+    min_weight_in_groups: float = 0.0,
+    max_prop_under_min_weight: float = 1.0,
+    default_weight: float = 1.0,
+    return_factors: bool = False,
+    n_threads: int | None = None,
+) -> Any:
+    """Weigh each cell by how ordinary it is in its column, from 1 at the median down to 0.
+
+    A cell's factor is its distance from the median in units of nine MADs, and its weight is
+    ``(1 - factor**2)**2``, or 0 beyond a factor of 1. The options widen that unit, so that skewed
+    columns and small groups are not written off as outliers.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n_samples, n_features) or (n_samples,)
+        The variables, in columns. NaN is missing.
+    covariates : array-like of shape (n_samples, n_covariates) or (n_samples,), optional
+        Numbers without gaps. Each column is first replaced by its least-squares residuals on
+        them and an intercept.
+    groups : array-like of shape (n_samples,), optional
+        A label for each sample, for `min_weight_in_groups`.
+    max_p_outliers : float in (0, 1], default=0.05
+        The largest share of values that may weigh less than `outlier_reference_weight`. From 0.5
+        up, there is no cap.
+    outlier_reference_weight : float in [0, 1), default=0.1
+        The weight below which a value counts as an outlier.
+    pearson_fallback : bool, default=True
+        Replace a zero MAD by 0.67449 standard deviations. Otherwise such a column gets
+        `default_weight`.
+    tails : {"separate", "joint"}, default="separate"
+        Cap each tail with a scale of its own, as WGCNA does, or both together with one scale.
+    min_weight_in_groups : float in [0, 1), default=0.0
+        The weight that each group must keep, but for a share of its samples.
+    max_prop_under_min_weight : float in [0, 1], default=1.0
+        That share.
+    default_weight : float in [0, 1], default=1.0
+        The weight of a gap, and of a cell in a constant column.
+    return_factors : bool, default=False
+        Return the factors too.
+    n_threads : int, optional
+        The most threads to use, as in `cor`.
+
+    Returns
+    -------
+    weights : ndarray or data frame
+        The weights, with the shape and the labels of X.
+    factors : ndarray or data frame
+        The factors, only if `return_factors`.
+
+    Warns
+    -----
+    ZeroMADWarning
+        If a column's MAD is zero.
+    scipy.stats.ConstantInputWarning
+        If a column is constant.
+
+    See Also
+    --------
+    ModifiedBisquareWeights : The same as an estimator, which can weigh new rows.
+
+    Examples
+    --------
+    >>> from skrobust import modified_bisquare_weights
+    >>> modified_bisquare_weights([1, 2, 3, 4, 90], max_p_outliers=1).round(2)
+    array([0.9 , 0.98, 1.  , 0.98, 0.  ])
+    """
+    bisquare = Bisquare(
+        max_p_outliers=max_p_outliers,
+        outlier_reference_weight=outlier_reference_weight,
+        pearson_fallback=pearson_fallback,
+        tails=tails,
+        min_weight_in_groups=min_weight_in_groups,
+        max_prop_under_min_weight=max_prop_under_min_weight,
+        default_weight=default_weight,
+    )
+    check_flag("return_factors", return_factors)
+    x, run = read_table(X, "X", allow_vector=True), Run.start(n_threads)
+    table = read_covariates(covariates, x)
+    design = None if table is None else design_matrix(table.values, learn_frame(table.values))
+    fits, _, regression = bisquare.fit(x, design, read_groups(groups, x, bisquare), run)
+
+    def result(output: str) -> Any:
+        return label_cells(
+            weigh(x.values, fits, output, default_weight, run, design, regression), x
+        )
+
+    return (result("weights"), result("factors")) if return_factors else result("weights")
+
+
+def read_groups(groups: Any, x: Table, bisquare: Bisquare, name: str = "groups") -> Any:
+    """Return the groups' codes, or None if there are none and none are needed."""
+    if groups is None and bisquare.min_weight_in_groups > 0:
+        raise InputError(
+            "min_weight_in_groups needs groups. Pass groups=, or set groups_from_y=True on the "
+            "estimator."
+        )
+    return None if groups is None else read_labels(groups, x, name)

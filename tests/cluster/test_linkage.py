@@ -1,0 +1,177 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
+from support import N, assert_close, assert_same_tree, dirty
+
+from skrobust import BicorTransformer, bicor, linkage
+from skrobust._cluster.metrics import SCIPY_METRICS
+
+METHODS = ["single", "complete", "average", "weighted", "ward", "centroid", "median"]
+EVERY_METHOD = pytest.mark.parametrize("method", METHODS)
+TRIANGLE = [[0, 2, 6], [2, 0, 10], [6, 10, 0]]
+
+
+def update(method, a, b, between, size_a, size_b, size):
+    """Return the Lance-Williams distance, as SciPy's manual states it."""
+    both = size_a + size_b
+    if method in ("single", "complete"):
+        return (np.minimum if method == "single" else np.maximum)(a, b)
+    if method == "ward":
+        total = (size_a + size) * a**2 + (size_b + size) * b**2 - size * between**2
+        return np.sqrt(np.abs(total) / (both + size))
+    share = size_a / both if method in ("average", "centroid") else 0.5
+    if method in ("average", "weighted"):
+        return share * a + (1 - share) * b
+    return np.sqrt(np.abs(share * a**2 + (1 - share) * b**2 - share * (1 - share) * between**2))
+
+
+def assert_valid(tree, condensed, method):
+    """Replay each merge, and require that it joins a closest pair at its distance."""
+    n = len(tree) + 1
+    D, sizes, alive = np.zeros((2 * n - 1,) * 2), np.ones(2 * n - 1), list(range(n))
+    D[:n, :n] = squareform(condensed)
+    for new, (a, b, height, count) in enumerate(tree, n):
+        a, b = int(a), int(b)
+        closest = squareform(D[np.ix_(alive, alive)], checks=False).min()
+        assert_close([D[a, b], height], [closest, closest], 1e-10)
+        alive.remove(a)
+        alive.remove(b)
+        D[new] = D[:, new] = update(method, D[a], D[b], D[a, b], sizes[a], sizes[b], sizes)
+        sizes[new] = sizes[a] + sizes[b]
+        alive.append(new)
+        assert count == sizes[new]
+
+
+@EVERY_METHOD
+@pytest.mark.parametrize("n", [2, 3, 33, 400])
+def test_every_kind_of_input_gives_scipys_tree(method, n, rng):
+    X = rng.normal(size=(n, 5))
+    expected = hierarchy.linkage(X, method)
+    assert_same_tree(linkage(X, method), expected)
+    assert_same_tree(linkage(pdist(X), method), expected)
+    assert_same_tree(linkage(squareform(pdist(X)), method, "precomputed"), expected)
+
+
+@EVERY_METHOD
+def test_float32_and_interruptible_steps_give_the_same_tree(method, rng, monkeypatch):
+    monkeypatch.setattr("skrobust._cluster.agglomerate.ENTRIES_PER_CALL", 1)
+    X = rng.normal(size=(60, 3))
+    assert_same_tree(linkage(X, method, dtype=np.float32), hierarchy.linkage(X, method), 1e-5)
+
+
+@EVERY_METHOD
+@pytest.mark.parametrize("kind", ["equal", "zero", "grid", "few values"])
+def test_ties_give_a_valid_tree_on_any_number_of_threads(method, kind, rng, narrow_tiles):
+    condensed = {
+        "equal": np.full(45, 0.1),
+        "zero": np.zeros(45),
+        "grid": pdist(list(itertools.product(range(7), repeat=2))),
+        "few values": pdist(0.1 * rng.integers(3, size=(70, 4))),
+    }[kind]
+    tree = linkage(condensed, method)
+    assert_valid(tree, condensed, method)
+    np.testing.assert_array_equal(tree, linkage(condensed, method, n_threads=1))
+
+
+@EVERY_METHOD
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_extreme_scales_scale_the_heights(method, scale, rng):
+    X = rng.normal(size=(30, 3))
+    assert_same_tree(linkage(scale * X, method), linkage(X, method) * [1, 1, scale, 1])
+
+
+def test_near_duplicates_far_from_the_origin_keep_their_distances(rng):
+    X = 1e6 * rng.normal(size=(4, 20)).repeat(15, axis=0) + 1e-5 * rng.normal(size=(60, 20)) + 1e8
+    np.testing.assert_allclose(linkage(X, "average"), hierarchy.linkage(X, "average"), rtol=1e-12)
+
+
+@pytest.mark.parametrize("metric", [*SCIPY_METRICS, "correlation", lambda u, v: abs(u - v).max()])
+def test_every_scipy_metric(metric, rng, narrow_tiles):
+    is_boolean = metric in (
+        "dice",
+        "jaccard",
+        "rogerstanimoto",
+        "russellrao",
+        "sokalsneath",
+        "yule",
+    )
+    X = rng.random((25, 12))
+    X = X > 0.4 if is_boolean or metric in ("hamming", "matching") else X
+    assert_valid(linkage(X, "average", metric), pdist(X, metric), "average")
+
+
+def test_a_correlation_metric_tolerates_gaps(rng):
+    X = dirty(rng, 30, 50)
+    expected = hierarchy.linkage(squareform(1 - bicor(X.T, max_p_outliers=0.1)), "average")
+    assert_same_tree(linkage(X, "average", BicorTransformer(max_p_outliers=0.1)), expected)
+    with pytest.raises(ValueError, match=r"missing values .* rows 0, 1.*'correlation'"):
+        linkage(X, "average")
+
+
+@pytest.mark.parametrize("method", ["average", "complete"])
+@pytest.mark.parametrize("name", ["liver_female", "spellman_yeast", "ozone"])
+def test_trees_of_real_variables_equal_scipys(name, method, real_data):
+    X = real_data(name)
+    X = X.loc[:, X.count() > 0.6 * len(X)].iloc[:, :2500]
+    expected = hierarchy.linkage(squareform(1 - X.corr().to_numpy(), checks=False), method)
+    assert_same_tree(linkage(X.T, method, "correlation"), expected)
+
+
+def test_a_square_matrix_needs_precomputed():
+    assert_close(linkage(TRIANGLE, "average", "precomputed")[:, 2], [2, 8])
+    with pytest.warns(hierarchy.ClusterWarning, match="metric='precomputed'"):
+        linkage(TRIANGLE, "average")
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_input_is_overwritten_only_on_request(order, rng):
+    original = squareform(pdist(rng.normal(size=(20, 2))))
+    D = original.copy(order)
+    tree = linkage(D, "average", "precomputed")
+    np.testing.assert_array_equal(D, original)
+    assert_same_tree(linkage(D, "average", "precomputed", overwrite_input=True), tree)
+    assert not np.array_equal(D, original)
+
+
+def test_optimal_ordering_equals_scipys(rng):
+    X = rng.normal(size=(30, 3))
+    assert_same_tree(
+        linkage(X, "ward", "euclidean", True), hierarchy.linkage(X, "ward", "euclidean", True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "message"),
+    [
+        ([1, 2], {}, "1 for 2 objects, 3 for 3"),
+        ([1, N, 3], {}, "objects 0, 2 of y is NaN"),
+        ([1, 2, np.inf], {}, "objects 1, 2 of y is inf"),
+        ([-1, 2, 3], {}, "objects 0, 1 of y is -1"),
+        ([1e300, 2, 3], {"dtype": np.float32}, "out of float32's range"),
+        ([[0, 1], [2, 0]], {"metric": "precomputed"}, "symmetric"),
+        ([[0, 1], [N, 0]], {"metric": "precomputed"}, "NaN"),
+        ([[1, 0.5], [0.5, 1]], {"metric": "precomputed"}, "zero on the diagonal"),
+        ([[0, 1, 2], [1, 0, 3]], {"metric": "precomputed"}, r"square, but y is \(2, 3\)"),
+        ([[1, 2]], {}, "1 sample"),
+        ([[1, 2], [3, 5]], {"method": "ward", "metric": "cityblock"}, "needs metric='euclidean'"),
+        ([[1, 2], [3, 5]], {"metric": "euclidian"}, "Did you mean 'euclidean'"),
+        ([[1, 2], [3, 5]], {"metric": "mahalanobis"}, "more rows than columns"),
+        ([[1, 2, N, N], [N, N, 3, 5]], {"metric": "bicor"}, "rows 0, 1 of y is NaN"),
+        ([1, 2, 3], {"method": "mean"}, "method must be one of"),
+        ([1, 2, 3], {"sizes": [1, 2]}, r"sizes must have the shape \(3,\)"),
+        ([1, 2, 3], {"sizes": [1, 0, 2]}, "entry 1 is 0"),
+    ],
+)
+def test_bad_input_is_explained(y, options, message):
+    with pytest.raises(ValueError, match=message):
+        linkage(y, **options)
+
+
+def test_a_constant_row_is_named():
+    X = pd.DataFrame([[1, 2, 4], [3, 3, 3], [5, 1, 2]], index=["a", "flat", "c"])
+    with pytest.raises(ValueError, match="row 'flat' of y"):
+        linkage(X, "average", "correlation")

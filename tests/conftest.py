@@ -1,0 +1,45 @@
+import functools
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+# The checkout's skrobust/ has no compiled kernels, and `python -m pytest` would put it first.
+ROOT = Path(__file__).parents[1].resolve()
+sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Nothing may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Return a function that loads a real data set by name."""
+    if "SKROBUST_DATA" not in os.environ:
+        pytest.skip("SKROBUST_DATA does not name the folder of real data sets")
+    folder = Path(os.environ["SKROBUST_DATA"])
+    return functools.cache(lambda name: pd.read_csv(folder / f"{name}.csv.gz", index_col=0))
+
+
+@pytest.fixture
+def narrow_tiles(monkeypatch):
+    """Make small inputs span many tiles and threads."""
+    monkeypatch.setattr("skrobust._base.tiles.MAX_WIDTH", 3)
+    monkeypatch.setattr("skrobust._base.run.MIN_NANOSECONDS_FOR_THREADS", 0)

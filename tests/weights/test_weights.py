@@ -1,0 +1,146 @@
+import literal
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy.stats import ConstantInputWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from support import N, assert_close, degenerate_columns_allowed, dirty, floats, reference
+
+from skrobust import ModifiedBisquareWeights, ZeroMADWarning
+from skrobust import modified_bisquare_weights as weights
+
+WGCNA = reference("modified_bisquare_weights")
+
+
+@pytest.mark.parametrize("name", WGCNA["cases"])
+def test_weights_equal_wgcna(name):
+    case = WGCNA["cases"][name]
+    X = floats(WGCNA["X"])[:, case["columns"]]
+    extra = {key: WGCNA[key] for key in ("covariates", "groups") if case[key]}
+    with degenerate_columns_allowed():
+        assert_close(weights(X, **extra, **case["options"]), floats(case["weights"]))
+        model = ModifiedBisquareWeights(**case["options"])
+        assert_close(model.fit_transform(X, **extra), floats(case["weights"]))
+
+
+def test_bicov_weights_are_a_special_case():
+    wgcna = reference("correlation")
+    options = {"max_p_outliers": 1, "outlier_reference_weight": 0.5625, "default_weight": 0}
+    assert_close(weights(floats(wgcna["tables"]["X"]), **options), floats(wgcna["bicov_weights"]))
+
+
+@pytest.mark.parametrize("cap", [0.01, 0.05, 0.29])
+def test_joint_tails_use_the_least_scale_that_meets_the_cap(cap, rng):
+    X = rng.standard_cauchy((100, 30)) ** 3
+    limit = np.sqrt(1 - np.sqrt(0.1))
+    _, factors = weights(X, tails="joint", max_p_outliers=cap, return_factors=True)
+    deviations = np.abs(X - np.median(X, axis=0))
+    least = np.sort(deviations, axis=0)[99 - round(100 * cap)] / limit
+    expected = deviations / np.maximum(least, 9 * np.median(deviations, axis=0))
+    np.testing.assert_allclose(factors, expected, rtol=1e-12, atol=1e-12)
+    assert (factors > limit).mean(axis=0).max() <= cap
+
+
+def test_weights_are_the_bisquare_of_the_factors_and_gaps_get_the_default(rng):
+    X = dirty(rng)
+    found, factors = weights(X, default_weight=0.3, return_factors=True)
+    assert_close(found, literal.bisquare(factors))
+    assert (found[np.isnan(X)] == 0.3).all()
+    model = ModifiedBisquareWeights(default_weight=0.3, output="factors")
+    assert_close(model.fit_transform(X), factors)
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(2.0**52, 1), (0, 2.0**900), (0, 2.0**-900)])
+@pytest.mark.parametrize("with_covariates", [False, True])
+def test_offsets_and_scales_change_nothing(offset, scale, with_covariates, rng):
+    X, covariates = np.round(50 * dirty(rng)), rng.normal(size=40) if with_covariates else None
+    assert_close(
+        weights(offset + scale * X, covariates=covariates), weights(X, covariates=covariates)
+    )
+
+
+def test_covariates_are_regressed_out_on_each_columns_rows(rng, monkeypatch):
+    monkeypatch.setattr("skrobust._weights.bisquare.CHUNK_CELLS", 1)
+    X, covariates = dirty(rng, p=11), rng.normal(size=(40, 2))
+    design, left = np.column_stack([np.ones(40), covariates]), X.copy()
+    for x, rows in zip(left.T, ~np.isnan(X.T), strict=True):
+        x -= design @ np.linalg.lstsq(design[rows], x[rows])[0]
+    redundant = np.column_stack([covariates, np.full(40, 7), 1e9 * covariates.sum(axis=1)])
+    assert_close(weights(X, covariates=redundant), weights(left))
+
+
+def test_a_column_that_covariates_explain_counts_as_constant(rng):
+    age = rng.uniform(20, 70, 30)
+    with pytest.warns(ConstantInputWarning, match="columns 0, 1 of X"):
+        found = weights(np.column_stack([0.1 * age + 3, 0 * age + 0.7]), covariates=age)
+    assert (found == 1).all()
+
+
+def test_zero_mad_warns_and_without_the_fallback_gets_the_default():
+    X = pd.DataFrame({"rain": [0, 0, 0, 0, 0, 2, 5]})
+    with pytest.warns(ZeroMADWarning, match="'rain'"):
+        assert_close(ModifiedBisquareWeights().fit(X).scale_, 0.6744897501960817 * X.std())
+    with pytest.warns(ZeroMADWarning, match="'rain'"):
+        assert (weights(X, pearson_fallback=False, default_weight=0.5)["rain"] == 0.5).all()
+
+
+def test_a_small_shifted_group_keeps_its_weight(rng):
+    x, y = rng.normal(size=(100, 1)), np.repeat(["healthy", "ill"], [97, 3])
+    x[y == "ill"] += 50
+    assert weights(x)[y == "ill"].max() == 0
+    model = ModifiedBisquareWeights(
+        groups_from_y=True, min_weight_in_groups=0.8, max_prop_under_min_weight=0
+    )
+    assert_close(model.fit_transform(x, y)[y == "ill"].min(), 0.8)
+
+
+def test_new_rows_are_weighed_by_the_training_rows(rng):
+    X, new = dirty(rng), dirty(rng, gaps=0)
+    model = ModifiedBisquareWeights(maxPOutliers=1).fit(X)
+    median = np.nanmedian(X, axis=0)
+    mad = np.nanmedian(np.abs(X - median), axis=0)
+    assert_close([model.location_, model.scale_], [median, mad])
+    assert_close(model.transform(new), literal.bisquare((new - median) / (9 * mad)))
+
+
+def test_metadata_is_routed_through_a_pipeline(rng):
+    X, y, age, batch = dirty(rng), np.arange(40) % 2, rng.normal(size=40), np.arange(40) // 10
+    with sklearn.config_context(enable_metadata_routing=True):
+        step = ModifiedBisquareWeights(min_weight_in_groups=0.99)
+        step.set_fit_request(covariates=True, groups=True).set_transform_request(covariates=True)
+        pipeline = make_pipeline(step, LogisticRegression()).fit(X, y, covariates=age, groups=batch)
+        routed = pipeline[:-1].transform(X, covariates=age)
+        scores = cross_val_score(pipeline, X, y, params={"covariates": age, "groups": batch}, cv=2)
+    assert_close(routed, weights(X, covariates=age, groups=batch, min_weight_in_groups=0.99))
+    assert np.isfinite(scores).all()
+
+
+def test_transform_needs_the_covariates_of_fit(rng):
+    X, covariates = dirty(rng), pd.DataFrame(rng.normal(size=(40, 2)), columns=["age", "mass"])
+    model = ModifiedBisquareWeights().fit(X, covariates=covariates)
+    with pytest.raises(ValueError, match="fit had 2 covariates"):
+        model.transform(X)
+    with pytest.raises(ValueError, match="in that order"):
+        model.transform(X, covariates=covariates[["mass", "age"]])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"min_weight_in_groups": 0.5}, "needs groups"),
+        ({"groups": ["a", None, "b"]}, "no label for row 1"),
+        ({"groups": pd.Series(["a", "b", pd.NA])}, "no label for row 2"),
+        ({"groups": ["a", "b"]}, r"\(3,\) and \(2,\)"),
+        ({"covariates": [1, N, 3]}, "missing values .* covariates"),
+        ({"covariates": ["f", "m", "f"]}, "text, such as 'f', in covariates"),
+        ({"tails": "both"}, "tails must be"),
+        ({"default_weight": 2}, "default_weight must be"),
+        ({"outlier_reference_weight": 1}, "outlier_reference_weight must be"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        weights([1, 2, 4], **options)
