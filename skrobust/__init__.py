@@ -4,8 +4,11 @@ from ._base.findings import ZeroMADWarning
 from ._base.versions import show_versions
 from ._cluster.estimator import FastAgglomerative
 from ._cluster.linkage import linkage
-from ._correlation.estimators import BicorTransformer, PearsonMissing
-from ._correlation.matrix import bicor, cor
+from ._correlation.biwt_estimate import biwt_estimate
+from ._correlation.discordance import flag_discordant_pairs
+from ._correlation.estimators import BicorTransformer, BiwtCorrelation, PearsonMissing
+from ._correlation.matrix import bicor, biwt, cor
+from ._correlation.significance import correlation_test
 from ._kernels import VERSION as _VERSION
 from ._weights.estimator import ModifiedBisquareWeights
 from ._weights.function import modified_bisquare_weights
@@ -14,12 +17,17 @@ __version__ = _VERSION
 
 __all__ = [
     "BicorTransformer",
+    "BiwtCorrelation",
     "FastAgglomerative",
     "ModifiedBisquareWeights",
     "PearsonMissing",
     "ZeroMADWarning",
     "bicor",
+    "biwt",
+    "biwt_estimate",
     "cor",
+    "correlation_test",
+    "flag_discordant_pairs",
     "linkage",
     "modified_bisquare_weights",
     "show_versions",

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import settings
 ROOT = Path(__file__).parents[1].resolve()
 sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT]
 
+matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -1,7 +1,11 @@
 """Slow, literal definitions of the measures, which share no code with skrobust."""
 
+import functools
+
 import numpy as np
-from scipy.stats import rankdata
+from scipy.integrate import quad
+from scipy.optimize import brentq
+from scipy.stats import chi2, kendalltau, rankdata
 
 
 def bisquare(u):
@@ -41,9 +45,19 @@ def bicor_vector(x, max_p_outliers=1, cosine=False, fallback=True):
     return unit((x if cosine else centred) * bisquare(u))
 
 
+def bend_vector(x):
+    centred = x - np.median(x)
+    bend = np.sort(np.abs(centred))[int(0.8 * len(x)) - 1]
+    if bend == 0:
+        return np.full_like(x, np.nan)
+    low, high = centred < -bend, centred > bend
+    location = (x[~low & ~high].sum() + bend * (high.sum() - low.sum())) / (~low & ~high).sum()
+    return unit(np.clip((x - location) / bend, -1, 1))
+
+
 def vector_on(rows, x, vector):
     result = np.zeros(len(x))
-    result[rows] = vector(x[rows])
+    result[rows] = vector(x[rows]) if rows.any() else np.nan
     return result
 
 
@@ -116,3 +130,59 @@ def bicor(
 
     Y = X if Y is None else Y
     return matrix(X, Y, vectors(X, "x"), vectors(Y, "y"), by_side=True, **options)
+
+
+def percentage_bend(X, Y=None, **options):
+    Y = X if Y is None else Y
+    return matrix(X, Y, [bend_vector] * X.shape[1], [bend_vector] * Y.shape[1], **options)
+
+
+def on_shared_rows(function, X, Y=None, min_periods=2):
+    def one(x, y):
+        rows = ~np.isnan(x + y)
+        if rows.sum() < min_periods or np.ptp(x[rows]) == 0 or np.ptp(y[rows]) == 0:
+            return np.nan
+        return function(x[rows], y[rows])
+
+    return np.array([[one(x, y) for y in (X if Y is None else Y).T] for x in X.T])
+
+
+def kendall(X, Y=None, **options):
+    return on_shared_rows(lambda x, y: kendalltau(x, y).statistic, X, Y, **options)
+
+
+def rho(d, c):
+    return 1 - (1 - np.minimum(d / c, 1) ** 2) ** 3
+
+
+@functools.cache
+def biwt_constant(breakdown):
+    def mean_rho(c):
+        return quad(lambda s: rho(np.sqrt(s), c) * chi2.pdf(s, 2), 0, c * c)[0] + chi2.sf(c * c, 2)
+
+    return brentq(lambda c: mean_rho(c) - breakdown, 1, 30)
+
+
+def biwt_pair(x, y, breakdown=0.2, tol=1e-5):
+    """Return the correlation, the location, the scatter and the weights."""
+    points, c = np.column_stack([x, y]), biwt_constant(breakdown)
+    location = np.median(points, axis=0)
+    shape, last = np.diag([(mad(v) or v.std(ddof=1)) ** 2 for v in (x, y)]), np.inf
+    for _ in range(1000):
+        offsets = points - location
+        d = np.sqrt((offsets @ np.linalg.inv(shape) * offsets).sum(axis=1))
+        k = brentq(lambda k, d=d: rho(d / k, c).mean() - breakdown, 1e-9, 1e9)
+        d /= k
+        w = bisquare(d / c)
+        if np.abs(d - last).max() <= tol:
+            break
+        location, last = w @ points / w.sum(), d
+        shape = (w * (points - location).T) @ (points - location) / (w @ d**2)
+    return shape[0, 1] / np.sqrt(shape[0, 0] * shape[1, 1]), location, k**2 * shape, w
+
+
+def biwt(X, Y=None, *, min_periods=2, **options):
+    def one(x, y):
+        return 1.0 if np.array_equal(x, y) else biwt_pair(x, y, **options)[0]
+
+    return on_shared_rows(one, X, Y, min_periods)

@@ -4,12 +4,19 @@ import numpy as np
 import pytest
 from sklearn.utils import estimator_checks
 
-from skrobust import BicorTransformer, FastAgglomerative, ModifiedBisquareWeights, PearsonMissing
+from skrobust import (
+    BicorTransformer,
+    BiwtCorrelation,
+    FastAgglomerative,
+    ModifiedBisquareWeights,
+    PearsonMissing,
+)
 
 # The checks feed constant, discrete and single columns on purpose.
 pytestmark = pytest.mark.filterwarnings(
     "ignore::skrobust.ZeroMADWarning",
     "ignore::scipy.stats.ConstantInputWarning",
+    "ignore::sklearn.exceptions.ConvergenceWarning",
     "ignore:The score is NaN",
 )
 
@@ -18,6 +25,7 @@ ESTIMATORS = [
     PearsonMissing(missing="raise"),
     BicorTransformer(),
     BicorTransformer(maxPOutliers=0.05, quick=0.1),
+    BiwtCorrelation(),
     ModifiedBisquareWeights(),
     ModifiedBisquareWeights(groups_from_y=True, min_weight_in_groups=0.5, output="factors"),
     FastAgglomerative(),

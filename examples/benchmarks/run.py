@@ -27,9 +27,10 @@ def compare(case: speed.Case) -> bool:
     peer_seconds, theirs = case.peer.run(data, case.repeats)
     case.check(ours, theirs)
     ratio = peer_seconds / seconds
+    verdict = "" if ratio >= case.required else "  MISSED"
     print(
         f"{case.name:48} {seconds:8.4f} s  {case.peer.name:22} {peer_seconds:8.4f} s "
-        f"{ratio:8.1f}x  (required {case.required:g}x){'' if ratio >= case.required else '  MISSED'}"
+        f"{ratio:8.1f}x  (required {case.required:g}x){verdict}"
     )
     return ratio >= case.required
 

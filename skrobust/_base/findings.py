@@ -41,9 +41,18 @@ CONSTANT = Caveat(ConstantInputWarning, "Correlations are NaN for the constant {
 
 @dataclass
 class Findings:
-    """Notes of (caveat, table name, column positions, count). Any thread may add one."""
+    """Notes of (caveat, table name, column positions, count). Any thread may add one.
+
+    `iterations` has the most iterations that each tile took, for measures that iterate.
+    """
 
     notes: list[tuple[Caveat, str, np.ndarray, int]] = field(default_factory=list)
+    iterations: set[int] = field(default_factory=set)
+
+    def merge(self, other: "Findings") -> None:
+        """Add what a worker has found."""
+        self.notes += other.notes
+        self.iterations |= other.iterations
 
     def add(
         self, caveat: Caveat, name: str, start: int, marked: np.ndarray, count: int = 0

@@ -1,5 +1,6 @@
 """Give results back in the kind of container that the input came in."""
 
+from importlib import import_module
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,8 +11,8 @@ from .tables import Table
 
 def layout_for(x: Table, y: Table | None) -> Any:
     """Return the memory order in which `label_matrix` wraps a matrix without copying it."""
-    library = _library(x, y or x)
-    return "C" if library is None or _is_pandas(library) else "F"
+    library = frame_library(x, y or x)
+    return "C" if library is None or library == "pandas" else "F"
 
 
 def label_matrix(values: np.ndarray, x: Table, y: Table | None) -> Any:
@@ -19,7 +20,7 @@ def label_matrix(values: np.ndarray, x: Table, y: Table | None) -> Any:
     y = y or x
     if x.is_vector and y.is_vector:
         return values.item()
-    library = _library(x, y)
+    library = frame_library(x, y)
     if x.is_vector or y.is_vector:
         table, vector = (y, x) if x.is_vector else (x, y)
         name = None if vector.labels is None else vector.labels[0]
@@ -36,29 +37,29 @@ def label_cells(values: np.ndarray, x: Table) -> Any:
     return make_frame(x.library, values, x.index, x.labels)
 
 
-def make_frame(library: Any, values: np.ndarray, index: Any, labels: Any) -> Any:
+def make_frame(library: str | None, values: np.ndarray, index: Any, labels: Any) -> Any:
     """Wrap a matrix in a frame of the library, if there is one. Only pandas keeps the index."""
     if library is None:
         return values
-    if _is_pandas(library):
-        return library.DataFrame(values, index=index, columns=labels, copy=False)
+    if library == "pandas":
+        return import_module(library).DataFrame(values, index=index, columns=labels, copy=False)
     names = [f"column_{k}" for k in range(values.shape[1])] if labels is None else labels
-    return nw.from_dict(dict(zip(names, values.T, strict=True)), backend=library).to_native()
+    return nw.from_dict(
+        dict(zip(names, values.T, strict=True)), backend=import_module(library)
+    ).to_native()
 
 
-def _series(library: Any, values: np.ndarray, index: Any, name: Any) -> Any:
+def _series(library: str | None, values: np.ndarray, index: Any, name: Any) -> Any:
     if library is None:
         return values
-    if _is_pandas(library):
-        return library.Series(values, index=index, name=name, copy=False)
-    return nw.new_series("" if name is None else str(name), values, backend=library).to_native()
+    if library == "pandas":
+        return import_module(library).Series(values, index=index, name=name, copy=False)
+    return nw.new_series(
+        "" if name is None else str(name), values, backend=import_module(library)
+    ).to_native()
 
 
-def _is_pandas(library: Any) -> bool:
-    return library.__name__ == "pandas"
-
-
-def _library(x: Table, y: Table) -> Any:
+def frame_library(x: Table, y: Table) -> str | None:
     """Choose pandas if either frame is of it, since it alone can hold any labels."""
     libraries = [table.library for table in (x, y) if table.library and not table.is_vector]
-    return max(libraries, key=_is_pandas, default=None)
+    return "pandas" if "pandas" in libraries else next(iter(libraries), None)

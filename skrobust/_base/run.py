@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 from .findings import Findings
-from .params import check_integer, is_flag
+from .params import check_integer, is_flag, is_integer, reject
 from .threads import limit_blas, resolve_threads
 
 Item = TypeVar("Item")
@@ -25,13 +25,17 @@ class Run:
     n_threads: int
     verbose: bool = False
     findings: Findings = field(default_factory=Findings)
+    n_jobs: int | None = 1
+    asked_threads: int | None = None
 
     @classmethod
-    def start(cls, n_threads: int | None, verbose: int = 0) -> Self:
+    def start(cls, n_threads: int | None, verbose: int = 0, n_jobs: int | None = 1) -> Self:
         """Check the user's arguments and begin a call."""
         if not is_flag(verbose):
             check_integer("verbose", verbose, 0)
-        return cls(resolve_threads(n_threads), bool(verbose))
+        if n_jobs is not None and not (is_integer(n_jobs) and n_jobs != 0):
+            reject("n_jobs", n_jobs, "an integer other than 0, or None", "-1 uses every core.")
+        return cls(resolve_threads(n_threads), bool(verbose), Findings(), n_jobs, n_threads)
 
     def sized_for(self, nanoseconds: float) -> Self:
         """Return the run for a job that takes about this long on one thread."""
@@ -66,7 +70,9 @@ class Run:
             items = list(items)
             total = len(items)
         n_workers = max(1, min(self.n_threads, total))
-        inner = replace(self, n_threads=self.n_threads if total == 1 else 1, verbose=False)
+        inner = replace(
+            self, n_threads=self.n_threads if total == 1 else 1, verbose=False, n_jobs=1
+        )
         with limit_blas(inner.n_threads), self.progress(label, total) as advance:
             return _share(lambda item: function(item, inner), items, n_workers, advance)
 

@@ -1,6 +1,7 @@
 """Read whatever the user passes as a table of floats, with NaN for the gaps."""
 
 import decimal
+import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ class Table:
     is_vector: bool = False
     labels: Any = None
     index: Any = None
-    library: Any = None
+    library: str | None = None
     weights: np.ndarray | None = None
     noun: str = "column"
 
@@ -57,6 +58,10 @@ class Table:
     def transposed(self) -> Self:
         """Return the table whose columns are these rows."""
         return replace(self, values=self.values.T, labels=self.index, index=self.labels, noun="row")
+
+    def labels_only(self) -> Self:
+        """Return the table without its rows, to label results by."""
+        return replace(self, values=np.empty((0, self.n_columns)), weights=None, index=None)
 
     def take_rows(self, rows: np.ndarray) -> Self:
         """Return the table of some rows."""
@@ -135,6 +140,11 @@ def kernel_array(values: np.ndarray) -> np.ndarray:
     return np.require(values, np.float64, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
 
 
+def power_of_two(size: float) -> float:
+    """Return a power of two near the size, whose reciprocal is finite too."""
+    return math.ldexp(1, min(max(math.frexp(size)[1], -1000), 1000))
+
+
 def _plain(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
@@ -171,7 +181,7 @@ def _read_pandas(data: Any, name: str) -> Table:
     is_vector = data.ndim == 1
     frame = data.to_frame() if is_vector else data
     labels = None if is_vector and data.name is None else frame.columns
-    table = _blank(name, frame.shape, is_vector, labels, dependencies.get_pandas(), frame.index)
+    table = _blank(name, frame.shape, is_vector, labels, "pandas", frame.index)
     dtypes = set(frame.dtypes)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         return replace(
@@ -190,7 +200,9 @@ def _read_frame(data: Any, name: str) -> Table:
     wrapped = nw.from_native(data, eager_only=True, allow_series=True)
     is_vector = isinstance(wrapped, nw.Series)
     frame = wrapped.to_frame() if isinstance(wrapped, nw.Series) else wrapped
-    table = _blank(name, frame.shape, is_vector, frame.columns, nw.get_native_namespace(frame))
+    table = _blank(
+        name, frame.shape, is_vector, frame.columns, nw.get_native_namespace(frame).__name__
+    )
     columns = (
         column.cast(nw.Float64).to_numpy()
         if column.dtype.is_numeric() or column.dtype == nw.Boolean

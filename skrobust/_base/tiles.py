@@ -7,13 +7,15 @@ a matrix, a score or a search, never needs more than one tile for each thread.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .findings import Findings
+from .jobs import map_jobs
 from .run import Run
 from .tables import Table, spans
 
@@ -45,6 +47,7 @@ class Tile:
     values: np.ndarray
     n_obs: np.ndarray | int
     is_diagonal: bool
+    blocks: tuple[Any, Any]
 
 
 class Measure(ABC):
@@ -66,7 +69,7 @@ class Measure(ABC):
         """Return the tables as the measure uses them."""
         return x, y
 
-    def revised(self, findings: Findings) -> Self:
+    def revised(self, findings: Findings) -> "Measure":
         """Return the measure to use, given what preparing all the columns has found."""
         return self
 
@@ -90,15 +93,26 @@ class Tiling:
         if self.measure != measure:
             self._prepare()
 
-    def map(self, consume: Callable[[Tile], Result | None], label: str) -> list[Result]:
-        """Give each tile to `consume`, on any thread, and list what it returns, in order."""
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave behind what a worker does not need."""
+        return {name: value for name, value in vars(self).items() if name not in ("x", "y", "run")}
+
+    @property
+    def n_tiles(self) -> int:
+        """The number of tiles in the walk."""
         down, across = len(self.x_spans), len(self.y_spans)
-        return self.run.map(
-            lambda position, run: consume(self.tile(*position, run)),
-            self._positions(),
-            total=down * (down + 1) // 2 if self.is_symmetric else down * across,
-            label=label,
-        )
+        return down * (down + 1) // 2 if self.is_symmetric else down * across
+
+    def blocks_at(self, position: int) -> tuple[int, int]:
+        """Return the two blocks of a position in the walk."""
+        if not self.is_symmetric:
+            return divmod(position, len(self.y_spans))
+        j = (math.isqrt(8 * position + 1) - 1) // 2
+        return position - j * (j + 1) // 2, j
+
+    def map(self, consume: Callable[[Tile], Result | None], label: str) -> list[Result]:
+        """Give each tile to `consume`, on any thread or worker, and list its results in order."""
+        return map_jobs(partial(_consume_at, consume), self, self.n_tiles, self.run, label)
 
     def fill(self, out: np.ndarray, label: str) -> np.ndarray:
         """Write the whole matrix."""
@@ -113,11 +127,11 @@ class Tiling:
 
     def tile(self, i: int, j: int, run: Run) -> Tile:
         """Compute the tile of x's block i and y's block j."""
-        is_diagonal = self.is_symmetric and i == j
-        values, n_obs = self.measure.compute(self.x_blocks[i], self.y_blocks[j], is_diagonal, run)
+        is_diagonal, blocks = self.is_symmetric and i == j, (self.x_blocks[i], self.y_blocks[j])
+        values, n_obs = self.measure.compute(*blocks, is_diagonal, run)
         if is_diagonal:
             values = mirror_upper(values)
-        return Tile(self.x_spans[i], self.y_spans[j], values, n_obs, is_diagonal)
+        return Tile(self.x_spans[i], self.y_spans[j], values, n_obs, is_diagonal, blocks)
 
     def warn(self) -> None:
         """Raise the warnings for all that has been found."""
@@ -132,10 +146,9 @@ class Tiling:
             lambda span, run: self.measure.prepare(table, span, self.plan, run), blocks
         )
 
-    def _positions(self) -> Iterator[tuple[int, int]]:
-        for i in range(len(self.x_spans)):
-            for j in range(i if self.is_symmetric else 0, len(self.y_spans)):
-                yield i, j
+
+def _consume_at(consume: Callable[[Tile], Any], tiling: Tiling, position: int, run: Run) -> Any:
+    return consume(tiling.tile(*tiling.blocks_at(position), run))
 
 
 def tile_width(pair_cost: float, n_columns: int) -> int:
@@ -151,4 +164,4 @@ def product_cost(n_rows: int) -> float:
 
 def mirror_upper(square: np.ndarray) -> np.ndarray:
     """Return the symmetric matrix with this upper triangle."""
-    return np.where(np.tri(len(square), dtype=bool), square.T, square)
+    return np.where(np.tri(square.shape[-1], dtype=bool), square.mT, square)

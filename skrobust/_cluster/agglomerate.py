@@ -6,9 +6,8 @@ import numpy as np
 
 from .. import _kernels
 from .._base.run import Run
-from .._base.tables import row_chunks, spans
+from .._base.tables import power_of_two, row_chunks, spans
 from .distances import Distances
-from .metrics import power_of_two
 
 _kernel = _kernels.load("linkage")
 

@@ -1,6 +1,5 @@
 """Distances as measures of the tile engine."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ from scipy.spatial.distance import cdist
 from .. import _kernels
 from .._base.params import InputError, check_choice
 from .._base.run import Run
-from .._base.tables import Table, kernel_array
+from .._base.tables import Table, kernel_array, power_of_two
 from .._base.tiles import Measure, Plan, product_cost
 from .._correlation.measure import Correlation
 from .._correlation.methods import MEASURES, is_configured, make_measure
@@ -118,8 +117,3 @@ class SciPyMetric(Measure):
     ) -> tuple[np.ndarray, int]:
         """Return a tile of distances."""
         return cdist(a, b, self.metric, **self.options), a.shape[1]
-
-
-def power_of_two(size: float) -> float:
-    """Return a power of two near the size, whose reciprocal is finite too."""
-    return math.ldexp(1, min(max(math.frexp(size)[1], -1000), 1000))

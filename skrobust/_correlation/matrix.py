@@ -11,10 +11,8 @@ from .._base.params import InputError, check_choice, float_dtype, is_flag
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Tiling
-from .bicor import Bicor
-from .inputs import read_sides
-from .measure import Correlation
-from .methods import MEASURES, make_measure
+from .inputs import read_job
+from .methods import MEASURES
 
 TOO_LARGE = (
     "Halve it with dtype=numpy.float32, stream it to a memory map with out=, or keep only the "
@@ -28,6 +26,8 @@ def cor(
     *,
     method: str = "pearson",
     quick: float = 0.0,
+    weights_x: ArrayLike | None = None,
+    weights_y: ArrayLike | None = None,
     cosine: bool | str = False,
     missing: str = "pairwise",
     min_periods: int = 2,
@@ -44,14 +44,19 @@ def cor(
         The variables, in columns. NaN is missing.
     Y : array-like or data frame of shape (n_samples, q) or (n_samples,), optional
         The variables to correlate those of X with. By default, X itself.
-    method : {"pearson", "spearman", "bicor"}, default="pearson"
-        The measure. `bicor` has more options as a function of its own.
+    method : str, default="pearson"
+        "pearson", "spearman", "kendall" (tau-b), "percentage_bend", "bicor" or "biwt". The last
+        two have more options as functions of their own.
     quick : float in [0, 1], default=0.0
         A pair in which neither column lacks more than this share of the rows is approximated:
         each column is standardised on its own rows, with 0 in its gaps. 0 is exact, and 1 is a
-        single matrix product.
+        single matrix product. Kendall and biwt have no approximation.
+    weights_x, weights_y : array-like with the shape of X or Y, or (n_samples,), optional
+        For Pearson, a weight for each cell, such as `modified_bisquare_weights` gives. A weight
+        multiplies the deviation from the weighted mean, so these are not frequency weights. A
+        missing weight is a gap. A side without weights is unweighted.
     cosine : bool, "x" or "y", default=False
-        Leave both sides, or one, uncentred.
+        For Pearson and bicor, leave both sides, or one, uncentred.
     missing : {"pairwise", "complete", "propagate", "raise"}, default="pairwise"
         Use each pair's shared rows, drop every row with a gap, give NaN for each pair with a gap,
         or refuse gaps.
@@ -91,9 +96,11 @@ def cor(
     0.9417
     """
     check_choice("method", method, MEASURES)
-    options = {} if is_flag(cosine) and not cosine else {"cosine": cosine}
-    measure = make_measure(method, quick=quick, missing=missing, min_periods=min_periods, **options)
-    return _matrix(measure, X, Y, dtype, out, Run.start(n_threads, verbose))
+    options: dict[str, Any] = {"quick": quick, "missing": missing, "min_periods": min_periods}
+    options |= {"weights_x": weights_x, "weights_y": weights_y}
+    if not is_flag(cosine) or cosine:
+        options["cosine"] = cosine
+    return _matrix(method, X, Y, options, dtype, out, Run.start(n_threads, verbose))
 
 
 def bicor(
@@ -162,21 +169,89 @@ def bicor(
     >>> round(cor(x, y), 2), round(bicor(x, y), 2)
     (-0.53, 0.66)
     """
-    measure = Bicor(
-        max_p_outliers=max_p_outliers,
-        pearson_fallback=pearson_fallback,
-        robust=robust,
-        quick=quick,
-        cosine=cosine,
-        missing=missing,
-        min_periods=min_periods,
-    )
-    return _matrix(measure, X, Y, dtype, out, Run.start(n_threads, verbose))
+    options = {
+        "max_p_outliers": max_p_outliers,
+        "pearson_fallback": pearson_fallback,
+        "robust": robust,
+        "quick": quick,
+        "cosine": cosine,
+        "missing": missing,
+        "min_periods": min_periods,
+    }
+    return _matrix("bicor", X, Y, options, dtype, out, Run.start(n_threads, verbose))
 
 
-def _matrix(measure: Correlation, X: Any, Y: Any, dtype: Any, out: Any, run: Run) -> Any:
+def biwt(
+    X: ArrayLike,
+    Y: ArrayLike | None = None,
+    *,
+    breakdown: float = 0.2,
+    max_iter: int = 100,
+    tol: float = 1e-5,
+    missing: str = "pairwise",
+    min_periods: int = 2,
+    dtype: DTypeLike = np.float64,
+    out: np.ndarray | None = None,
+    n_threads: int | None = None,
+    verbose: int = 0,
+) -> Any:
+    """Correlate columns by the bivariate biweight, which resists outliers of the pair.
+
+    Each pair's location and scatter are estimated again and again, with less weight for points
+    far from the ellipse. So it catches a point that is ordinary in each variable alone, which
+    `bicor` cannot.
+
+    Parameters
+    ----------
+    X, Y : array-like or data frame
+        As in `cor`.
+    breakdown : float in [0, 0.5], default=0.2
+        The share of outliers that the estimate can resist. More costs efficiency. 0 is Pearson.
+    max_iter : int, default=100
+        The most iterations for a pair.
+    tol : float, default=1e-5
+        A pair is done when no point's Mahalanobis distance moves by more.
+    missing, min_periods, dtype, out, n_threads, verbose
+        As in `cor`.
+
+    Returns
+    -------
+    ndarray, data frame, series or float
+        As `cor` returns. A pair whose weighted points lie on a sloping line gives 1 or -1.
+
+    Warns
+    -----
+    ZeroMADWarning
+        If so many values are equal that a pair's scatter collapses. That pair is NaN.
+    sklearn.exceptions.ConvergenceWarning
+        If pairs reach `max_iter`.
+
+    See Also
+    --------
+    biwt_estimate : One pair's location, scatter and weights.
+    flag_discordant_pairs : The pairs on which this and Pearson disagree.
+
+    References
+    ----------
+    Hardin, Mitani, Hicks and VanKoten (2007), "A robust measure of correlation between two genes
+    on a microarray", BMC Bioinformatics 8:220.
+
+    Examples
+    --------
+    >>> from skrobust import bicor, biwt
+    >>> x = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 2]
+    >>> y = [1.2, 1.9, 3.3, 3.8, 5.1, 6.2, 6.8, 8.3, 8.9, 10.1, 9]
+    >>> round(bicor(x, y), 2), round(biwt(x, y), 2)
+    (0.75, 1.0)
+    """
+    options: dict[str, Any] = {"breakdown": breakdown, "max_iter": max_iter, "tol": tol}
+    options |= {"missing": missing, "min_periods": min_periods}
+    return _matrix("biwt", X, Y, options, dtype, out, Run.start(n_threads, verbose))
+
+
+def _matrix(method: str, X: Any, Y: Any, options: dict, dtype: Any, out: Any, run: Run) -> Any:
     dtype = float_dtype(dtype)
-    x, y = read_sides(measure, X, Y)
+    measure, x, y = read_job(method, X, Y, options)
     shape = x.n_columns, (y or x).n_columns
     if out is None:
         values = allocate(shape, dtype, TOO_LARGE, layout_for(x, y))

@@ -139,6 +139,16 @@ class Correlation(Measure):
         return np.triu(wanted, 1) if pairs.is_diagonal else wanted
 
 
+@dataclass(frozen=True, kw_only=True)
+class ExactCorrelation(Correlation):
+    """A correlation that is no product of vectors, and so has no quick approximation."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.quick:
+            reject("quick", self.quick, f"0 for {self.name!r}, which has no approximation")
+
+
 def check_sides(name: str, value: object) -> None:
     """Require an option that is on for both sides, for neither or for one."""
     if not (is_flag(value) or (isinstance(value, str) and value in ("x", "y"))):

@@ -4,13 +4,16 @@ from dataclasses import fields
 from typing import Any
 
 from .._base.params import InputError, check_choice
+from .bend import PercentageBend
 from .bicor import Bicor
+from .biwt import Biwt
+from .kendall import Kendall
 from .measure import Correlation
 from .pearson import Pearson
 from .spearman import Spearman
 
 MEASURES: dict[str, type[Correlation]] = {
-    measure.name: measure for measure in (Pearson, Bicor, Spearman)
+    measure.name: measure for measure in (Pearson, Bicor, Spearman, Kendall, PercentageBend, Biwt)
 }
 
 
@@ -29,7 +32,7 @@ def make_measure(method: Any, argument: str = "method", /, **options: Any) -> Co
             )
         return method._measure()
     check_choice(argument, method, MEASURES, "an estimator such as BicorTransformer()")
-    known = [field.name for field in fields(MEASURES[method])]
+    known = [field.name for field in fields(MEASURES[method]) if "internal" not in field.metadata]
     if unknown := [name for name in options if name not in known]:
         raise InputError(
             f"{argument}={method!r} cannot honour {', '.join(unknown)}. Its options are "

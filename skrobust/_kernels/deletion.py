@@ -6,7 +6,7 @@ places are marked as bits in groups of eight, so that an untouched group moves a
 
 import numpy as np
 
-from .indexing import at, put
+from .simd import at, put
 
 GROUP = 8
 

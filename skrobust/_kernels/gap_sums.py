@@ -10,7 +10,7 @@ vector, 1 for each column that demands an exact result, 1 if centred).
 
 import numpy as np
 
-from .indexing import at, put
+from .simd import at, put
 
 # Tiles are corrected in squares of this side, whose sums stay in the first cache.
 SIDE = 32

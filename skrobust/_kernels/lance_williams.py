@@ -5,28 +5,30 @@ a's share, b's share, the union's size). The reducible rules never return less t
 distance, even by rounding, which is what keeps a nearest-neighbour chain from looping.
 """
 
+from .simd import greater, lesser
+
 
 def single(to_a: float, to_b: float, size: float, merge: tuple) -> float:
     """Return the nearer distance."""
-    return to_a if to_a < to_b else to_b
+    return lesser(to_a, to_b)
 
 
 def complete(to_a: float, to_b: float, size: float, merge: tuple) -> float:
     """Return the farther distance."""
-    return to_a if to_a > to_b else to_b
+    return greater(to_a, to_b)
 
 
 def average(to_a: float, to_b: float, size: float, merge: tuple) -> float:
     """Return the mean distance."""
     mean = merge[1] * to_a + merge[2] * to_b
-    return complete(mean, single(to_a, to_b, size, merge), size, merge)
+    return greater(mean, lesser(to_a, to_b))
 
 
 def ward(to_a: float, to_b: float, size: float, merge: tuple) -> float:
     """Return twice the rise in the sum of squares, from squared distances."""
     height, share_a, share_b, union = merge
     total = (share_a * union + size) * to_a + (share_b * union + size) * to_b - size * height
-    return complete(total / (union + size), single(to_a, to_b, size, merge), size, merge)
+    return greater(total / (union + size), lesser(to_a, to_b))
 
 
 def centroid(to_a: float, to_b: float, size: float, merge: tuple) -> float:

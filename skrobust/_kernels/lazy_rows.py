@@ -11,7 +11,7 @@ pairs[t], and terms[t] is what the update rules take.
 import numpy as np
 
 from .hints import Function
-from .indexing import at
+from .simd import at, lesser
 
 LANES = 32
 CACHE_LINE = 8
@@ -39,11 +39,6 @@ def catch_up(rule: "Function", row: np.ndarray, forest: tuple, i: int, done: int
         row[a] = rule(float(row[a]), float(row[b]), size, merge)
         row[b] = np.inf
     seen[i] = done
-
-
-def lesser(a: float, b: float) -> float:
-    """Return the lesser, in the form that compiles to a vector minimum."""
-    return a if a < b else b
 
 
 def lower_lanes(lanes: np.ndarray, row: np.ndarray, start: int) -> None:

@@ -2,12 +2,16 @@
 # The Pythran sources are not installed, so they can never run uncompiled.
 
 kernels = [
+  'bend',
   'bicor',
+  'biwt',
   'columns',
   'euclidean',
   'gap_sums',
+  'kendall',
   'linkage',
   'pearson',
+  'piecewise',
   'spearman',
   'weights',
 ]
@@ -15,13 +19,14 @@ kernels = [
 # What the kernels import.
 helpers = files(
   'biweight.py',
+  'biwt_lanes.py',
   'deletion.py',
   'hints.py',
-  'indexing.py',
   'lance_williams.py',
   'lazy_rows.py',
   'order_statistics.py',
   'pairs.py',
+  'simd.py',
   'vectors.py',
 )
 
@@ -54,8 +59,15 @@ endforeach
 own_args = {'linkage': cpp.get_supported_arguments('-ffp-contract=off')}
 
 # Pythran's own inlining is left out: it copies array arguments, each with an atomic count.
+# Square is needed for correctness: without it, x**2 truncates x to an integer.
 passes = []
-foreach name : ['ConstantFolding', 'DeadCodeElimination', 'RangeBasedSimplify', 'RemoveDeadFunctions']
+foreach name : [
+  'ConstantFolding',
+  'DeadCodeElimination',
+  'RangeBasedSimplify',
+  'RemoveDeadFunctions',
+  'Square',
+]
   passes += ['-p', 'pythran.optimizations.' + name]
 endforeach
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .indexing import at
+from .simd import at
 
 # Long sums go chunk by chunk, or their rounding errors would pile up on discrete data.
 CHUNK = 2048

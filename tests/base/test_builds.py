@@ -9,12 +9,13 @@ RESULTS = """
     import numpy as np
     import skrobust
     from skrobust import _kernels
+    from skrobust._correlation.methods import MEASURES
 
     rng = np.random.default_rng(0)
     X = rng.standard_t(3, (70, 90))
     results = [skrobust.linkage(X, method) for method in ("average", "ward", "centroid")]
     X[rng.random(X.shape) < 0.1] = np.nan
-    results += [skrobust.cor(X, method=name) for name in ("pearson", "bicor", "spearman")]
+    results += [skrobust.cor(X, method=name) for name in MEASURES]
     results += [skrobust.modified_bisquare_weights(X), skrobust.BicorTransformer().fit_transform(X)]
     print(_kernels.load("bicor").__file__, file=sys.stderr)
     np.savetxt(sys.stdout, np.concatenate(results, axis=None))

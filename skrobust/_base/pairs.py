@@ -1,0 +1,122 @@
+"""Gather chosen pairs from tiles, and name them."""
+
+import importlib
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .findings import Findings
+from .labels import frame_library
+from .memory import available_memory, require_memory
+from .run import Run
+from .tables import Table
+from .tiles import Tile, Tiling
+
+# A pair's two indices and value, and the copies that joining and sorting make.
+BYTES_A_PAIR = 100
+SAMPLED_TILES = 32
+
+
+class Found(NamedTuple):
+    """Pairs of columns, with their values along the last axis."""
+
+    i: np.ndarray
+    j: np.ndarray
+    values: np.ndarray
+
+
+def marked_pairs(tile: Tile, marked: np.ndarray) -> Found | None:
+    """Return a tile's marked pairs, each once, or None if there are none."""
+    cells = np.flatnonzero(np.triu(marked, 1) if tile.is_diagonal else marked)
+    if not len(cells):
+        return None
+    i, j = np.divmod(cells, marked.shape[1])
+    return Found(i + tile.rows.start, j + tile.columns.start, tile.values[..., i, j])
+
+
+def join(parts: Iterable[Found | None]) -> Found:
+    """Put lists of pairs together."""
+    found = [part for part in parts if part is not None]
+    if not found:
+        return Found(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
+    return Found(*(np.concatenate(column, axis=-1) for column in zip(*found, strict=True)))
+
+
+def refuse_too_many(n_pairs: float, advice: str) -> None:
+    """Raise a MemoryError if about this many pairs cannot be held."""
+    require_memory(BYTES_A_PAIR * n_pairs, f"An answer of about {n_pairs:,.0f} pairs", advice)
+
+
+def collect_pairs(
+    tiling: Tiling, pick: Callable[[Tile], Found | None], label: str, advice: str
+) -> Found:
+    """Return the pairs that `pick` takes from the tiles, unless they will not fit in memory."""
+    if (
+        BYTES_A_PAIR * math.prod(tiling.shape) > available_memory()
+        and tiling.n_tiles > SAMPLED_TILES
+    ):
+        sample = np.random.default_rng(0).choice(tiling.n_tiles, SAMPLED_TILES, replace=False)
+
+        def count(position: int, run: Run) -> int | None:
+            found = pick(
+                tiling.tile(*tiling.blocks_at(position), replace(run, findings=Findings()))
+            )
+            return None if found is None else len(found.i)
+
+        counts = tiling.run.map(count, sample.tolist())
+        # Without the fullest tile, so that one dense cluster does not pass for the rule.
+        refuse_too_many(sum(sorted(counts)[:-1]) * tiling.n_tiles / SAMPLED_TILES, advice)
+    return join(tiling.map(Counted(pick, advice), label))
+
+
+@dataclass
+class Counted:
+    """A function that finds pairs, and stops the job once they have grown too many to sort."""
+
+    find: Callable[..., Found | None]
+    advice: str
+    total: int = 0
+    checked: int = 0
+
+    def __call__(self, *arguments: Any) -> Found | None:
+        """Call the function."""
+        found = self.find(*arguments)
+        self.total += 0 if found is None else len(found.i)
+        if self.total > 1.1 * self.checked:
+            self.checked = self.total
+            refuse_too_many(self.total, self.advice)
+        return found
+
+
+@dataclass(frozen=True)
+class Names:
+    """The labels of the two sides' columns, and the library of their frames."""
+
+    x: Any
+    y: Any
+    library: str
+
+    @classmethod
+    def of(cls, x: Table, y: Table | None) -> Self:
+        """Take them from the input. Without a frame there, the library is pandas."""
+        library = frame_library(x, y or x)
+        return cls(x.labels, (y or x).labels, library or "pandas")
+
+    def frame(self, i: np.ndarray, j: np.ndarray, **values: np.ndarray) -> Any:
+        """Return a frame of the columns i and j, their names if they have any, and the values."""
+        columns: dict[str, Any] = {"i": i, "j": j}
+        for side, labels, positions in ("i", self.x, i), ("j", self.y, j):
+            if labels is not None:
+                names = np.array(labels) if isinstance(labels, list) else labels.to_flat_index()
+                columns[f"name_{side}"] = names[positions]
+        try:
+            library = importlib.import_module(self.library)
+        except ImportError as error:
+            raise ImportError(f"to_frame needs {self.library}. Install it with pip.") from error
+        if self.library == "pandas":
+            return library.DataFrame(columns | values)
+        return nw.from_dict(columns | values, backend=library).to_native()

@@ -1,0 +1,37 @@
+"""The percentage bend correlation (Wilcox 1994)."""
+
+from dataclasses import dataclass, field
+
+from .. import _kernels
+from .._base.columns import Columns, sort_columns
+from .._base.findings import Caveat, ZeroMADWarning
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan
+from .dot_product import DotProduct
+from .measure import applies_to
+
+NO_SCALE = Caveat(
+    ZeroMADWarning,
+    "Four fifths of the values are equal in {columns}, on all rows or on those shared with a "
+    "partner, so those percentage bend correlations are NaN. Use 'spearman' or 'bicor' for them.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PercentageBend(DotProduct):
+    """The percentage bend correlation."""
+
+    name = "percentage_bend"
+    kernel = _kernels.load("bend")
+
+    robust: bool | str = field(default=True, metadata={"internal": True})
+
+    @property
+    def breakdown_caveat(self) -> Caveat:
+        """The warning for a bend at zero."""
+        return NO_SCALE
+
+    def aids(self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Sort each column once, so that no pair needs a sort, and say if this side is bent."""
+        return *sort_columns(columns, self.repairs(plan), run), applies_to(self.robust, table.name)

@@ -1,0 +1,167 @@
+"""The biweight estimate of one pair, in full."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
+
+from .._base.findings import CONSTANT, Findings
+from .._base.params import InputError, check_choice
+from .._base.tables import Table, check_aligned, power_of_two, read_table
+from .biwt import COLLAPSED, NOT_CONVERGED, STOPPED, UNDEFINED, Biwt, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class BiwtEstimate:
+    """What `biwt_estimate` returns."""
+
+    correlation: float
+    location: np.ndarray
+    scatter: np.ndarray
+    weights: np.ndarray
+    n_iter: int
+
+
+def biwt_estimate(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    breakdown: float = 0.2,
+    init: str = "median",
+    max_iter: int = 100,
+    tol: float = 1e-5,
+    random_state: Any = None,
+) -> BiwtEstimate:
+    """Estimate one pair's location and scatter by the biweight, with each observation's weight.
+
+    Parameters
+    ----------
+    x, y : array-like of shape (n_samples,)
+        The two variables. Rows in which either is NaN are left out.
+    breakdown : float in [0, 0.5], default=0.2
+        The share of outliers that the estimate can resist. 0 gives Pearson.
+    init : {"median", "mcd"}, default="median"
+        Start from the medians and MADs, as `biwt` does, or from scikit-learn's `MinCovDet`.
+    max_iter : int, default=100
+        The most iterations.
+    tol : float, default=1e-5
+        Stop when no observation's Mahalanobis distance moves by more.
+    random_state : int or numpy.random.RandomState, optional
+        The seed of `MinCovDet`. None is a fixed seed, so the same call gives the same result.
+
+    Returns
+    -------
+    result
+        With these attributes, which are NaN if the estimate is undefined:
+
+        - ``correlation``, a float.
+        - ``location``, of shape (2,).
+        - ``scatter``, of shape (2, 2). It estimates the covariance of normal data, and is about
+          twice what R's biwt reports.
+        - ``weights``, of shape (n_samples,): from 1 down to 0 for an outlier, and NaN for a gap.
+        - ``n_iter``, the number of iterations.
+
+    Examples
+    --------
+    The last point is ordinary in x and in y, but not in the two together.
+
+    >>> from skrobust import biwt_estimate
+    >>> x = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 2]
+    >>> y = [1.2, 1.9, 3.3, 3.8, 5.1, 6.2, 6.8, 8.3, 8.9, 10.1, 9]
+    >>> fit = biwt_estimate(x, y)
+    >>> round(fit.correlation, 3), fit.weights[-1]
+    (0.998, np.float64(0.0))
+    """
+    measure = Biwt(breakdown=breakdown, max_iter=max_iter, tol=tol)
+    check_choice("init", init, ("median", "mcd"))
+    seed = check_random_state(0 if random_state is None else random_state)
+    tables = _read_vector(x, "x"), _read_vector(y, "y")
+    check_aligned(*tables)
+    pair = np.hstack([table.values for table in tables], dtype=float)
+    shared, findings = ~np.isnan(pair).any(axis=1), Findings()
+    result = _estimate(pair[shared].T, measure, seed if init == "mcd" else None, findings)
+    findings.warn(*tables)
+    weights = np.full(len(pair), np.nan)
+    weights[shared] = result.weights
+    return BiwtEstimate(**vars(result) | {"weights": weights})
+
+
+def _read_vector(data: ArrayLike, name: str) -> Table:
+    table = read_table(data, name, allow_vector=True)
+    if table.n_columns != 1:
+        raise InputError(f"{name} must be one variable, but its shape is {table.shape}. Use biwt.")
+    return table
+
+
+def _undefined(n: int, n_iter: int = 0) -> BiwtEstimate:
+    return BiwtEstimate(np.nan, *(np.full(shape, np.nan) for shape in (2, (2, 2), n)), n_iter)
+
+
+def _note(findings: Findings, caveat: Any, marked: np.ndarray) -> None:
+    for k in np.flatnonzero(marked):
+        findings.add(caveat, "xy"[k], 0, np.ones(1, bool), int(k == marked.argmax()))
+
+
+def _estimate(pair: np.ndarray, measure: Biwt, seed: Any, findings: Findings) -> BiwtEstimate:
+    """Estimate from two rows of values without gaps."""
+    n = pair.shape[1]
+    if n < 2 or (constant := pair.min(axis=1) == pair.max(axis=1)).any():
+        _note(findings, CONSTANT, constant if n >= 2 else np.zeros(2, bool))
+        return _undefined(n)
+    origin, unit, z, flat = _standardise(pair)
+    if measure.breakdown == 0:
+        status, n_iter, r, u = 0, 0, np.corrcoef(z)[0, 1], np.zeros(n)
+        location, scatter = z.mean(axis=1), np.cov(z, ddof=0)
+    else:
+        centre, scale, r = (np.zeros(2), np.ones(2), 0.0) if seed is None else _mcd_start(z, seed)
+        starts = [
+            (float(centre[k]), 0.0, float(scale[k]), float(n), float(flat[k])) for k in (0, 1)
+        ]
+        u = np.empty(n)
+        status, n_iter, r, moments = kernel.estimate(*z, (*starts, float(r)), measure.options, u)
+        *mean, var_x, var_y, slope = moments
+        location = centre + scale * mean
+        scatter = np.outer(scale, scale) * [[var_x, slope * var_x], [slope * var_x, var_y]]
+    if status == UNDEFINED:
+        _note(findings, COLLAPSED, flat if flat.any() else ~flat)
+        return _undefined(n, n_iter)
+    _note(findings, NOT_CONVERGED, np.full(2, status == STOPPED))
+    with np.errstate(over="ignore"):
+        scatter = scatter * unit * unit[:, None]
+    return BiwtEstimate(
+        float(r), origin + unit * location, scatter, np.maximum(1 - u, 0) ** 2, n_iter
+    )
+
+
+def _standardise(pair: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the medians, the scales, the values in those units, and where the MAD is zero."""
+    size = np.array([power_of_two(root) for root in np.sqrt(np.abs(pair).max(axis=1))])
+    z = pair / size[:, None]
+    origin = np.zeros(2)
+    # The second pass takes out what rounding left of a large offset.
+    for _ in range(2):
+        median = np.median(z, axis=1)
+        z, origin = z - median[:, None], origin + median
+    mad, largest = np.median(np.abs(z), axis=1), np.abs(z).max(axis=1)
+    scale = np.where(mad > 0, mad, largest * (z / largest[:, None]).std(axis=1, ddof=1))
+    with np.errstate(over="ignore"):
+        standard = np.clip(z / scale[:, None], -1e100, 1e100, order="C")
+    return origin * size, scale * size, standard, mad == 0
+
+
+def _mcd_start(z: np.ndarray, seed: Any) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return MinCovDet's location, scales and correlation, or the medians' if it is singular."""
+    from sklearn.covariance import MinCovDet
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            fit = MinCovDet(random_state=seed).fit(z.T)
+        scale = np.sqrt(fit.covariance_.diagonal())
+        if scale.min() > 1e-8 and abs(r := fit.covariance_[0, 1] / scale.prod()) < 1 - 1e-9:
+            return fit.location_, scale, r
+    except ValueError:
+        pass
+    return np.zeros(2), np.ones(2), 0.0

@@ -1,0 +1,163 @@
+"""Flag the pairs whose Pearson and robust correlations disagree."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.findings import Findings
+from .._base.pairs import Found, Names, collect_pairs, marked_pairs
+from .._base.params import check_real
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Measure, Plan, Tile, Tiling
+from .inputs import read_job, with_min_periods
+from .measure import Correlation
+from .pearson import Pearson
+
+TOO_MANY = "Raise min_correlation or min_difference."
+
+
+@dataclass(frozen=True)
+class SideBySide(Measure):
+    """Pearson and another measure on the same tiles, whose values are stacked."""
+
+    pearson: Correlation
+    robust: Measure
+
+    @classmethod
+    def of(cls, robust: Correlation) -> Self:
+        """Pair a measure with the exact Pearson that treats gaps alike."""
+        return cls(Pearson(missing=robust.missing, min_periods=robust.min_periods), robust)
+
+    def pair_cost(self, plan: Plan) -> float:
+        """Return roughly the nanoseconds that one pair takes."""
+        return self.pearson.pair_cost(plan) + self.robust.pair_cost(plan)
+
+    def select_rows(self, x: Table, y: Table | None) -> tuple[Table, Table | None]:
+        """Return the tables as both measures use them."""
+        return self.robust.select_rows(x, y)
+
+    def revised(self, findings: Findings) -> "SideBySide":
+        """Revise the robust measure."""
+        return SideBySide(self.pearson, self.robust.revised(findings))
+
+    def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Return both blocks."""
+        return self.pearson.prepare(table, span, plan, run), self.robust.prepare(
+            table, span, plan, run
+        )
+
+    def compute(self, a: tuple, b: tuple, is_diagonal: bool, run: Run) -> tuple[np.ndarray, Any]:
+        """Return both tiles, stacked."""
+        pearson, n_obs = self.pearson.compute(a[0], b[0], is_diagonal, run)
+        robust, _ = self.robust.compute(a[1], b[1], is_diagonal, run)
+        return np.stack([pearson, robust]), n_obs
+
+
+@dataclass(frozen=True, eq=False)
+class DiscordantPairs:
+    """What `flag_discordant_pairs` returns."""
+
+    i: np.ndarray
+    j: np.ndarray
+    pearson: np.ndarray
+    robust: np.ndarray
+    counts: np.ndarray
+    _names: Names = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+    def to_frame(self) -> Any:
+        """Return a data frame with a row for each pair, and the columns' names if they have any."""
+        return self._names.frame(self.i, self.j, pearson=self.pearson, robust=self.robust)
+
+
+def flag_discordant_pairs(
+    X: ArrayLike,
+    *,
+    method: Any = "biwt",
+    min_correlation: float = 0.85,
+    min_difference: float = 1.0,
+    min_periods: int | None = None,
+    n_jobs: int | None = None,
+    n_threads: int | None = None,
+    verbose: int = 0,
+    **options: Any,
+) -> DiscordantPairs:
+    """Find the pairs of columns whose Pearson correlation is made or hidden by outliers.
+
+    The defaults are the strict rule of Hardin and others (2007). Their loose rule, 0.8 and 0.65,
+    finds the columns that are flagged again and again. No matrix of all pairs is formed.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n_samples, n_features)
+        The variables, in columns. NaN is missing.
+    method : str or correlation estimator, default="biwt"
+        The robust measure.
+    min_correlation : float in [0, 1], default=0.85
+        One of the two correlations must exceed this in size.
+    min_difference : float in [0, 2], default=1.0
+        The two must differ by more than this.
+    min_periods : int, optional
+        Pairs with fewer shared rows are passed over. By default, half the rows, from 2 to 10.
+    n_jobs : int, optional
+        The number of joblib workers: processes, or those of a cluster.
+    n_threads, verbose
+        As in `cor`.
+    **options
+        The named measure's options.
+
+    Returns
+    -------
+    result
+        The pairs, the largest difference first: their columns ``i < j``, their ``pearson`` and
+        ``robust`` correlations, and ``to_frame()``. ``counts`` has the number of flagged pairs
+        for each column of X.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import flag_discordant_pairs
+    >>> X = np.random.default_rng(0).normal(size=(50, 4))
+    >>> X[0, [1, 3]] = 100
+    >>> flagged = flag_discordant_pairs(X, min_difference=0.65)
+    >>> flagged.i, flagged.j, flagged.counts
+    (array([1]), array([3]), array([0, 1, 0, 1]))
+    """
+    rule = make_rule(min_correlation, min_difference)
+    tiling = tile_both(X, method, min_periods, options, Run.start(n_threads, verbose, n_jobs))
+    i, j, values = collect_pairs(tiling, rule, "flagging", TOO_MANY)
+    pearson, robust = values.reshape(2, -1)
+    tiling.warn()
+    order = np.lexsort((j, i, -np.abs(pearson - robust)))
+    counts = np.bincount(np.concatenate([i, j]), minlength=tiling.shape[0])
+    names = Names.of(tiling.x, None)
+    return DiscordantPairs(i[order], j[order], pearson[order], robust[order], counts, names)
+
+
+def tile_both(
+    X: Any, method: Any, min_periods: int | None, options: dict[str, Any], run: Run
+) -> Tiling:
+    """Prepare X for Pearson beside the method."""
+    measure, x, _ = read_job(method, X, None, options)
+    measure = with_min_periods(measure, method, min_periods, x.n_rows)
+    return Tiling(SideBySide.of(measure), x, None, run)
+
+
+def make_rule(min_correlation: float, min_difference: float) -> Any:
+    """Return the function that picks a tile's discordant pairs."""
+    check_real("min_correlation", min_correlation, "[0, 1]")
+    check_real("min_difference", min_difference, "[0, 2]")
+    return partial(_discordant, min_correlation, min_difference)
+
+
+def _discordant(min_correlation: float, min_difference: float, tile: Tile) -> Found | None:
+    is_strong = (np.abs(tile.values) > min_correlation).any(axis=0)
+    return marked_pairs(
+        tile, is_strong & (np.abs(tile.values[0] - tile.values[1]) > min_difference)
+    )

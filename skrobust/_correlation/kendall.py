@@ -1,0 +1,56 @@
+"""Kendall's tau-b."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .._base.columns import Columns, tie_bounds
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan, Tile
+from .measure import ExactCorrelation, Pairs
+
+_kernel = _kernels.load("kendall")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kendall(ExactCorrelation):
+    """Kendall's tau-b."""
+
+    name = "kendall"
+
+    def pair_cost(self, plan: Plan) -> float:
+        """Return roughly the nanoseconds that one pair takes."""
+        return 50 + plan.n_rows * math.log2(plan.n_rows + 1)
+
+    def summarise(
+        self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
+    ) -> tuple[tuple, np.ndarray, np.ndarray]:
+        """Sort each column once."""
+        ties, positions = tie_bounds(columns, run)
+        orders = np.empty_like(positions)
+        np.put_along_axis(orders, positions, np.arange(plan.n_rows, dtype=np.uint32), axis=1)
+        longest_run = (ties[:, 1] - ties[:, 0]).max(axis=1)
+        state = (orders, ties, positions, columns.present, columns.counts, longest_run > 1)
+        return state, longest_run < columns.counts, np.zeros(len(orders), bool)
+
+    def correlate(self, pairs: Pairs, run: Run) -> np.ndarray:
+        """Count each pair's concordant and discordant rows."""
+        wanted = self.wanted(pairs)
+        values = np.full(wanted.shape, np.nan)
+        job = (values, _full(pairs.n_obs, wanted.shape), wanted, False)
+        _kernel.correlate(pairs.a.state, pairs.b.state, job, run.n_threads)
+        return values
+
+    def normal_scores(self, tile: Tile) -> np.ndarray:
+        """Return the z of each tau, with the variance corrected for ties. NaN below three rows."""
+        scores = np.where(tile.n_obs >= 3, tile.values, np.nan)
+        job = (scores, _full(tile.n_obs, scores.shape), ~np.isnan(scores), True)
+        _kernel.correlate(*(block.state for block in tile.blocks), job, 1)
+        return scores
+
+
+def _full(n_obs: np.ndarray | int, shape: tuple[int, ...]) -> np.ndarray:
+    return n_obs if isinstance(n_obs, np.ndarray) else np.full(shape, n_obs, np.int32)

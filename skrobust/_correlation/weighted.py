@@ -1,0 +1,61 @@
+"""Pearson's correlation with a weight for each cell."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from .._base.columns import Columns, transpose
+from .._base.params import InputError
+from .._base.run import Run
+from .._base.tables import Table, check_aligned, labels_differ, read_table
+from .._base.tiles import Plan
+from .dot_product import DotProduct
+from .measure import applies_to
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedPearson(DotProduct):
+    """Pearson's correlation of tables that carry weights. One without them is unweighted."""
+
+    name = "pearson"
+    kernel = _kernels.load("pearson")
+
+    cosine: bool | str = False
+
+    def aids(self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
+        """Return each column's weights as shares of its largest, no positions, and `cosine`."""
+        weights = np.empty((len(columns.values), 0))
+        if table.weights is not None:
+            weights = transpose(table.weights[:, span], np.empty_like(columns.values), run)
+            weights[columns.present == 0] = 0
+            weights /= np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
+        return weights, np.empty((len(weights), 0), np.uint32), applies_to(self.cosine, table.name)
+
+
+def with_weights(table: Table, weights: Any, name: str) -> Table:
+    """Return the table with its weights, and with a gap wherever a weight is missing."""
+    if weights is None:
+        return table
+    given = read_table(weights, name, allow_vector=True)
+    check_aligned(table, given)
+    if not given.is_vector and given.n_columns != table.n_columns:
+        raise InputError(
+            f"{name} must have the shape of {table.name}, {table.shape}, or one weight for each "
+            f"row; got {given.shape}."
+        )
+    if not (given.is_vector or table.is_vector) and labels_differ(table.labels, given.labels):
+        raise InputError(
+            f"The columns of {name} differ from those of {table.name}, or are in another order. "
+            f"Pass {name}[{table.name}.columns]."
+        )
+    if (negative := (given.values < 0).any(axis=0)).any():
+        where = given.describe(np.flatnonzero(negative))
+        raise InputError(f"Weights must be 0 or more, but some are negative in {where}.")
+    cells = np.broadcast_to(given.values, table.values.shape)
+    if given.has_gaps:
+        table = replace(
+            table, values=np.where(np.isnan(cells), np.nan, table.values), has_gaps=True
+        )
+    return replace(table, weights=cells)

@@ -1,0 +1,135 @@
+"""Kendall's tau-b in O(n log n) a pair.
+
+A block is (orders, ties, positions, present, counts, whether a column has ties), with a row for
+each column. Rows are visited in the order of x, and a counting tree over the sorted places of y
+says how many of those already visited lie below and above. The tree's leaves are words of bits.
+"""
+
+import numpy as np
+
+from .simd import at
+
+
+def popcount(word: np.uint64) -> int:
+    """Count the set bits. Compilers turn this into one instruction where there is one."""
+    twos = word - ((word >> 1) & np.uint64(0x5555555555555555))
+    fours = (twos & np.uint64(0x3333333333333333)) + ((twos >> 2) & np.uint64(0x3333333333333333))
+    eights = (fours + (fours >> 4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return int((eights * np.uint64(0x0101010101010101)) >> 56)
+
+
+def count_before(words: np.ndarray, tree: np.ndarray, depth: int, place: int) -> int:
+    """Count the visited places before this one."""
+    assert place >= 0
+    total = popcount(words[place >> 6] & ((np.uint64(1) << (place & 63)) - np.uint64(1)))
+    node = len(words) + (place >> 6)
+    for _ in range(depth):
+        total += (node & 1) * int(at(tree, node - 1))
+        node >>= 1
+    return total
+
+
+def visit(words: np.ndarray, tree: np.ndarray, depth: int, place: int) -> None:
+    """Add a place to the tree."""
+    assert place >= 0
+    words[place >> 6] |= np.uint64(1) << (place & 63)
+    node = len(words) + (place >> 6)
+    for _ in range(depth):
+        assert node >= 0
+        tree[node] += 1
+        node >>= 1
+
+
+def concordance(a: tuple, i: int, b: tuple, j: int, room: tuple, depth: int) -> int:
+    """Return the concordant less the discordant pairs of rows. Ties in x are visited together."""
+    return walk(
+        a[0][i], a[1][i][1], a[4][i], b[1][j][0], b[1][j][1], b[2][j], b[3][j], b[5][j],
+        room[0][0], room[1][0], depth,
+    )  # fmt: skip
+
+
+def walk(
+    order: np.ndarray,
+    x_high: np.ndarray,
+    count: int,
+    y_low: np.ndarray,
+    y_high: np.ndarray,
+    y_position: np.ndarray,
+    has_y: np.ndarray,
+    y_has_ties: bool,
+    words: np.ndarray,
+    tree: np.ndarray,
+    depth: int,
+) -> int:
+    """Do the work of `concordance`, on one column's arrays."""
+    for k in range(len(words)):
+        words[k] = tree[2 * k] = tree[2 * k + 1] = 0
+    total, visited, start = 0, 0, 0
+    for k in range(count):
+        row = order[k]
+        if has_y[row]:
+            below = count_before(words, tree, depth, int(y_low[row]))
+            not_above = count_before(words, tree, depth, int(y_high[row])) if y_has_ties else below
+            total += below - (visited - not_above)
+        if x_high[row] == k + 1:
+            for tied in range(start, k + 1):
+                if has_y[order[tied]]:
+                    visit(words, tree, depth, int(y_position[order[tied]]))
+                    visited += 1
+            start = k + 1
+    return total
+
+
+def tie_sums(a: tuple, i: int, b: tuple, j: int) -> tuple[float, float]:
+    """Sum t (t - 1) and t (t - 1) (t - 2) over the runs of t ties in a's column on shared rows."""
+    doubles, triples, run = 0.0, 0.0, 0.0
+    for k in range(a[4][i] if a[5][i] else 0):
+        row = int(a[0][i][k])
+        shared = float(b[3][j][row])
+        doubles += shared * 2 * run
+        triples += shared * 3 * run * (run - 1)
+        run = (run + shared) * (a[1][i][1][row] > k + 1)
+    return doubles, triples
+
+
+def score_per_tau(m: float, x_ties: tuple, y_ties: tuple) -> float:
+    """Return what turns tau into its normal score, by the variance under independence."""
+    ordered = m * (m - 1)
+    spread = ordered * (2 * m + 5) - 9 * (x_ties[0] + y_ties[0]) - 2 * (x_ties[1] + y_ties[1])
+    variance = spread / 18 + x_ties[0] * y_ties[0] / (2 * ordered)
+    variance += x_ties[1] * y_ties[1] / (9 * ordered * (m - 2))
+    return 0.5 * np.sqrt((ordered - x_ties[0]) * (ordered - y_ties[0]) / variance)
+
+
+def share(a: tuple, b: tuple, job: tuple, first: int, step: int) -> None:
+    """Do one thread's share of `correlate`."""
+    tile, shared, wanted, as_scores = job
+    depth = 0
+    while 64 << depth <= a[0].shape[1]:
+        depth += 1
+    room = np.empty((1, 1 << depth), np.uint64), np.empty((1, 2 << depth), np.int32)
+    for i in range(first, len(tile), step):
+        for j in range(tile.shape[1]):
+            if wanted[i, j]:
+                m, x_ties, y_ties = float(shared[i, j]), tie_sums(a, i, b, j), tie_sums(b, j, a, i)
+                if as_scores:
+                    tile[i, j] *= score_per_tau(m, x_ties, y_ties)
+                else:
+                    untied = (m * (m - 1) - x_ties[0]) * (m * (m - 1) - y_ties[0])
+                    tile[i, j] = 2 * concordance(a, i, b, j, room, depth) / np.sqrt(untied)
+
+
+# pythran export correlate(
+#     (uint32[:,:] order(C), uint32[:,:,:], uint32[:,:] order(C), uint8[:,:] order(C),
+#      int32[], bool[]),
+#     (uint32[:,:] order(C), uint32[:,:,:], uint32[:,:] order(C), uint8[:,:] order(C),
+#      int32[], bool[]),
+#     (float64[:,:] order(C), int32[:,:] order(C), bool[:,:] order(C), bool), int)
+def correlate(a: tuple, b: tuple, job: tuple, n_threads: int) -> None:
+    """Write tau for the wanted pairs, or turn it into normal scores.
+
+    `job` is (tile, shared rows, wanted, whether to make scores).
+    """
+    # omp parallel for num_threads(n_threads)
+    for thread in range(n_threads):
+        share(a, b, job, thread, n_threads)
