@@ -7,6 +7,7 @@ from sklearn.utils import estimator_checks
 from skrobust import (
     BicorTransformer,
     BiwtCorrelation,
+    CorrelationModules,
     FastAgglomerative,
     ModifiedBisquareWeights,
     PearsonMissing,
@@ -29,6 +30,8 @@ ESTIMATORS = [
     ModifiedBisquareWeights(),
     ModifiedBisquareWeights(groups_from_y=True, min_weight_in_groups=0.5, output="factors"),
     FastAgglomerative(),
+    CorrelationModules(1),
+    CorrelationModules(1, correlation=PearsonMissing(), keep_unassigned=True),
     FastAgglomerative(linkage="ward"),
 ]
 TRANSFORMERS = [estimator for estimator in ESTIMATORS if hasattr(estimator, "transform")]

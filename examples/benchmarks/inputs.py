@@ -18,6 +18,15 @@ def noise(n: int, p: int, gaps: float = 0) -> np.ndarray:
     return X
 
 
+def modular(n: int, p: int) -> np.ndarray:
+    """Return 20 modules of unequal size, with gaps as in liver_female: 0.5%, in 22% of columns."""
+    rng = np.random.default_rng(1)
+    factors = rng.standard_normal((n, 20))[:, (20 * rng.random(p) ** 2).astype(int)]
+    X = factors * rng.uniform(0.3, 2, p) + noise(n, p)
+    X[(rng.random((n, p)) < 0.005 / 0.22) & (rng.random(p) < 0.22)] = np.nan
+    return X
+
+
 def distances(n: int) -> np.ndarray:
     """Return the condensed distances of normal points in 20 dimensions."""
     return pdist(noise(n, 20))

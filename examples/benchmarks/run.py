@@ -26,6 +26,7 @@ def compare(case: speed.Case) -> bool:
     time.sleep(0.3)
     peer_seconds, theirs = case.peer.run(data, case.repeats)
     case.check(ours, theirs)
+    peer_seconds /= case.peer_share
     ratio = peer_seconds / seconds
     verdict = "" if ratio >= case.required else "  MISSED"
     print(
@@ -36,12 +37,12 @@ def compare(case: speed.Case) -> bool:
 
 
 def weigh(job: scale.Job) -> bool:
-    seconds, megabytes = scale.measure(job)
-    print(
-        f"{job.name:48} {seconds:8.2f} s  {megabytes:8,.0f} MB  (limit {job.limit:,.0f} MB)"
-        f"{'' if megabytes <= job.limit else '  MISSED'}"
-    )
-    return megabytes <= job.limit
+    seconds, megabytes, allowed = scale.measure(job)
+    is_met = megabytes <= job.limit and seconds <= allowed
+    limits = f"{job.limit:,.0f} MB" + (f", {allowed:.0f} s" if job.allowed_seconds else "")
+    verdict = "" if is_met else "  MISSED"
+    print(f"{job.name:56} {seconds:8.2f} s  {megabytes:8,.0f} MB  (limit {limits}){verdict}")
+    return is_met
 
 
 def main() -> int:

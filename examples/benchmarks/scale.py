@@ -1,8 +1,10 @@
 """Large jobs with no peer: their time, and their peak memory against a limit. Linux only."""
 
+import itertools
 import multiprocessing
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import distances, noise
+from inputs import distances, modular, noise, real
 from peers import THREADS
 from scipy.spatial.distance import squareform
 from threadpoolctl import threadpool_limits
@@ -32,6 +34,7 @@ class Job:
     data: Callable[[], Any]
     call: Callable[[Any], Any]
     limit: float
+    allowed_seconds: Callable[[Any], float] | None = None
 
 
 def square(n: int) -> float:
@@ -41,6 +44,20 @@ def square(n: int) -> float:
 def matrix_job(function: Callable[..., Any], n: int, p: int, gaps: float) -> Job:
     name = f"{function.__name__} {n:,} x {p:,}, {gaps:.0%} gaps"
     return Job(name, partial(noise, n, p, gaps), function, square(p) + 4 * 8 * n * p / MB + 200)
+
+
+def ten_products(X: np.ndarray) -> float:
+    """Return ten times the seconds of one blocked product of the rows with themselves."""
+    start = time.perf_counter()
+    for rows, columns in itertools.product(np.array_split(X, len(X) // 1000), repeat=2):
+        rows @ columns.T
+    return 10 * (time.perf_counter() - start)
+
+
+def matrix_free_job(method: str, metric: str) -> Job:
+    call = partial(skrobust.linkage, method=method, metric=metric)
+    name = f"Linkage 100,000 x 100, {method}, {metric}"
+    return Job(name, partial(noise, 100_000, 100), call, 1000, ten_products)
 
 
 average = partial(skrobust.linkage, method="average")
@@ -65,6 +82,40 @@ JOBS = [
         partial(average, metric="precomputed", overwrite_input=True),
         WORKING_MB,
     ),
+    matrix_free_job("average", "correlation"),
+    matrix_free_job("ward", "euclidean"),
+    matrix_free_job("single", "euclidean"),
+    Job(
+        "correlation_test 200 x 5,000, 1% gaps",
+        partial(noise, 200, 5000, 0.01),
+        skrobust.correlation_test,
+        2.5 * square(5000) + 232,
+    ),
+    Job(
+        "Flagging, spellman_yeast",
+        partial(real, "spellman_yeast"),
+        skrobust.flag_discordant_pairs,
+        WORKING_MB,
+    ),
+    Job(
+        "Modules 138 x 5,000",
+        partial(modular, 138, 5000),
+        skrobust.CorrelationModules().fit,
+        2.5 * square(5000),
+    ),
+    Job(
+        "Modules 138 x 23,000, float32",
+        partial(modular, 138, 23_000),
+        skrobust.CorrelationModules(dtype=np.float32).fit,
+        2.5 * square(23_000) / 2,
+    ),
+    Job(
+        "Stability 138 x 5,000, 50 resamples",
+        partial(modular, 138, 5000),
+        partial(skrobust.module_stability, skrobust.CorrelationModules()),
+        2.5 * square(5000) + WORKING_MB,
+        lambda X: 180,
+    ),
 ]
 
 
@@ -73,10 +124,11 @@ def private_megabytes() -> float:
     return int(words[words.index("RssAnon:") + 1]) * 1024 / MB
 
 
-def measure_here(position: int) -> tuple[float, float]:
-    """Return a job's seconds and its peak private memory, sampled every millisecond."""
+def measure_here(position: int) -> tuple[float, float, float]:
+    """Return a job's seconds, its peak private memory as sampled, and the seconds allowed."""
     job, done = JOBS[position], threading.Event()
     data = job.data()
+    warnings.simplefilter("ignore")
     samples = [private_megabytes()]
 
     def sample() -> None:
@@ -91,10 +143,12 @@ def measure_here(position: int) -> tuple[float, float]:
     samples.append(private_megabytes())
     done.set()
     del result
-    return seconds, float(np.max(samples) - samples[0])
+    with threadpool_limits(THREADS):
+        allowed = job.allowed_seconds(data) if job.allowed_seconds else np.inf
+    return seconds, float(np.max(samples) - samples[0]), allowed
 
 
-def measure(job: Job) -> tuple[float, float]:
+def measure(job: Job) -> tuple[float, float, float]:
     """Measure a job in a new process, where no freed memory can hide its use."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measure_here, JOBS.index(job)).result()

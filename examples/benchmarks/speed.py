@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from inputs import distances, noise, real
 from peers import REPEATS, PythonPeer, RPeer
+from sklearn.metrics import adjusted_rand_score
 
 import skrobust
 
@@ -19,7 +20,10 @@ def same_values(ours: Any, theirs: Any, tolerance: float = 1e-10) -> None:
 
 @dataclass(frozen=True)
 class Case:
-    """One comparison. `required` and `aim` are the peer's time over ours."""
+    """One comparison. `required` and `aim` are the peer's time over ours.
+
+    `peer_share` is the share of the pairs that a very slow peer is timed on.
+    """
 
     name: str
     data: Callable[[], Any]
@@ -29,6 +33,7 @@ class Case:
     aim: float | None = None
     check: Callable[[Any, Any], None] = same_values
     repeats: int = REPEATS
+    peer_share: float = 1
 
 
 def wgcna(function: str, options: str = "") -> RPeer:
@@ -67,6 +72,26 @@ def agglomerative_case(metric: str) -> Case:
     return Case(name, partial(noise, 10_000, 200), ours, peer, 8, 20)
 
 
+def same_corner(ours: np.ndarray, theirs: np.ndarray) -> None:
+    same_values(ours[:40, :40], theirs, 1e-5)
+
+
+def bicor_modules(X: pd.DataFrame, **options: Any) -> np.ndarray:
+    return skrobust.CorrelationModules(robust_eigengenes=False, **options).fit(X).labels_
+
+
+def same_modules(ours: np.ndarray, theirs: np.ndarray) -> None:
+    """WGCNA imputes gaps for its eigengenes, so a few columns differ."""
+    np.testing.assert_array_less(0.95, adjusted_rand_score(ours, theirs.astype(int)))
+
+
+BLOCKWISE_MODULES = RPeer(
+    "WGCNA blockwiseModules",
+    "WGCNA",
+    "blockwiseModules(x, corType = 'bicor', networkType = 'signed hybrid', reassignThreshold = 0,"
+    " numericLabels = TRUE)$colors",
+)
+R_BIWT = RPeer("R biwt.cor, scaled", "biwt", "biwt.cor(t(x[, 1:40]), full.init = FALSE)")
 cor, bicor = skrobust.cor, skrobust.bicor
 bicov_weights = partial(
     skrobust.modified_bisquare_weights,
@@ -137,6 +162,41 @@ CASES = [
         RPeer("WGCNA bicovWeights", "WGCNA", "bicovWeights(x)"),
         10,
         25,
+    ),
+    Case(
+        "Spearman 200 x 1,500, 1% gaps",
+        partial(noise, 200, 1500, 0.01),
+        partial(cor, method="spearman"),
+        pandas_corr("spearman"),
+        40,
+        200,
+    ),
+    Case(
+        "Kendall 200 x 1,000, complete",
+        partial(noise, 200, 1000),
+        partial(cor, method="kendall"),
+        pandas_corr("kendall"),
+        6,
+        30,
+    ),
+    Case(
+        "Biwt 25 x 1,500",
+        partial(noise, 25, 1500),
+        partial(skrobust.biwt, max_iter=1000),
+        R_BIWT,
+        10_000,
+        30_000,
+        same_corner,
+        peer_share=(40 * 39) / (1500 * 1499),
+    ),
+    Case(
+        "CorrelationModules, liver_female",
+        partial(real, "liver_female"),
+        bicor_modules,
+        BLOCKWISE_MODULES,
+        10,
+        25,
+        same_modules,
     ),
     *(linkage_case(method, 1.3, 3) for method in ("average", "complete")),
     *(

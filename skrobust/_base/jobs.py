@@ -20,7 +20,12 @@ ALIGNMENT = 64
 
 
 def map_jobs(
-    function: Callable[[Any, int, Run], Any], data: Any, total: int, run: Run, label: str
+    function: Callable[[Any, int, Run], Any],
+    data: Any,
+    total: int,
+    run: Run,
+    label: str,
+    one_at_a_time: bool = False,
 ) -> list[Any]:
     """Call `function(data, position, run)` for each position, as `Run.map` would.
 
@@ -30,7 +35,11 @@ def map_jobs(
     n_workers = 1 if run.n_jobs == 1 else effective_n_jobs(run.n_jobs)
     if n_workers == 1 or total <= 1:
         return run.map(
-            lambda k, run: function(data, k, run), range(total), total=total, label=label
+            lambda k, run: function(data, k, run),
+            range(total),
+            total=total,
+            label=label,
+            one_at_a_time=one_at_a_time,
         )
     n_tasks = min(total, TASKS_A_WORKER * n_workers)
     pending = {first: range(first, total, n_tasks) for first in range(n_tasks)}
@@ -39,7 +48,8 @@ def map_jobs(
     with run.progress(label, total) as advance:
         for attempts_left in reversed(range(ATTEMPTS)):
             tasks = [
-                delayed(_do_task)(function, *packed, share, threads) for share in pending.values()
+                delayed(_do_task)(function, *packed, share, threads, one_at_a_time)
+                for share in pending.values()
             ]
             try:
                 for first, found, findings in Parallel(run.n_jobs, return_as="generator")(tasks):
@@ -85,6 +95,7 @@ def _do_task(
     bounds: np.ndarray,
     share: range,
     threads: tuple[int | None, int, int],
+    one_at_a_time: bool,
 ) -> tuple[int, list[tuple[int, Any]], Findings]:
     asked, parent, n_workers = threads
     # Workers that are threads of the caller's process have no limits of their own.
@@ -95,4 +106,8 @@ def _do_task(
         result = function(data, position, run)
         return None if result is None else (position, result)
 
-    return share.start, run.map(do, share, total=len(share)), run.findings
+    return (
+        share.start,
+        run.map(do, share, total=len(share), one_at_a_time=one_at_a_time),
+        run.findings,
+    )

@@ -29,9 +29,15 @@ def allocate(shape: tuple[int, ...], dtype: Any, advice: str, order: Any = "C") 
     return np.empty(shape, dtype, order)
 
 
+def fits(n_bytes: float) -> bool:
+    """Say whether this many more bytes fit."""
+    return n_bytes < MIN_CHECKED_BYTES or n_bytes <= available_memory()
+
+
 def require_memory(n_bytes: float, what: str, advice: str) -> None:
     """Raise a MemoryError unless this many more bytes fit."""
-    if n_bytes >= MIN_CHECKED_BYTES and n_bytes > (available := available_memory()):
+    if not fits(n_bytes):
+        available = available_memory()
         raise MemoryError(
             f"{what} needs {n_bytes / 1e9:,.2f} GB, but only {available / 1e9:,.2f} GB of memory "
             f"is available. {advice}"

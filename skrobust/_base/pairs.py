@@ -11,7 +11,7 @@ import numpy as np
 
 from .findings import Findings
 from .labels import frame_library
-from .memory import available_memory, require_memory
+from .memory import fits, require_memory
 from .run import Run
 from .tables import Table
 from .tiles import Tile, Tiling
@@ -55,10 +55,7 @@ def collect_pairs(
     tiling: Tiling, pick: Callable[[Tile], Found | None], label: str, advice: str
 ) -> Found:
     """Return the pairs that `pick` takes from the tiles, unless they will not fit in memory."""
-    if (
-        BYTES_A_PAIR * math.prod(tiling.shape) > available_memory()
-        and tiling.n_tiles > SAMPLED_TILES
-    ):
+    if not fits(BYTES_A_PAIR * math.prod(tiling.shape)) and tiling.n_tiles > SAMPLED_TILES:
         sample = np.random.default_rng(0).choice(tiling.n_tiles, SAMPLED_TILES, replace=False)
 
         def count(position: int, run: Run) -> int | None:

@@ -67,6 +67,14 @@ def check_real(name: str, value: Any, interval: str, *, optional: bool = False) 
     reject(name, value, f"a number in {interval}" + (", or None" if optional else ""))
 
 
+def random_generator(random_state: Any) -> np.random.RandomState:
+    """Return the generator of a `random_state`. None is a fixed seed, so that calls repeat."""
+    if isinstance(random_state, np.random.RandomState):
+        return random_state
+    check_integer("random_state", random_state, 0, 2**32 - 1, optional=True)
+    return np.random.RandomState(random_state or 0)
+
+
 def float_dtype(dtype: Any) -> np.dtype:
     """Return the `dtype` argument as float64 or float32."""
     for candidate in np.dtype(np.float64), np.dtype(np.float32):

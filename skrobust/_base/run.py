@@ -59,20 +59,21 @@ class Run:
         *,
         total: int | None = None,
         label: str | None = None,
+        one_at_a_time: bool = False,
     ) -> list[Result]:
         """Call `function(item, run)` on each item, and list in order the results that are not None.
 
         Threaded BLAS and OpenMP spin while the other works, so they must not alternate often.
         Each thread therefore takes whole items, and is alone inside them. Only a single item
-        gets all the threads. Ctrl-C acts between items.
+        gets all the threads, or each in turn if they are `one_at_a_time`.
+        Ctrl-C acts between items.
         """
         if total is None:
             items = list(items)
             total = len(items)
-        n_workers = max(1, min(self.n_threads, total))
-        inner = replace(
-            self, n_threads=self.n_threads if total == 1 else 1, verbose=False, n_jobs=1
-        )
+        in_turn = one_at_a_time or total <= 1
+        n_workers = 1 if in_turn else min(self.n_threads, total)
+        inner = replace(self, n_threads=self.n_threads if in_turn else 1, verbose=False, n_jobs=1)
         with limit_blas(inner.n_threads), self.progress(label, total) as advance:
             return _share(lambda item: function(item, inner), items, n_workers, advance)
 

@@ -70,6 +70,12 @@ class Table:
         has_gaps = self.has_gaps and bool(np.isnan(values).any())
         return replace(self, values=values, weights=weights, index=None, has_gaps=has_gaps)
 
+    def take_columns(self, columns: np.ndarray) -> Self:
+        """Return the table of some columns, which messages still name as the user knows them."""
+        labels = [k if self.labels is None else self.labels[k] for k in columns.tolist()]
+        weights = None if self.weights is None else self.weights[:, columns]
+        return replace(self, values=self.values[:, columns], labels=labels, weights=weights)
+
     def refuse_gaps(self, advice: str) -> None:
         """Raise an error that names the columns with gaps, if there are any."""
         if self.has_gaps:

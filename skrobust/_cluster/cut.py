@@ -14,3 +14,14 @@ def cut_tree(tree: np.ndarray, n_clusters: int) -> np.ndarray:
         roots = above
     _, first, labels = np.unique(roots[:n], return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[labels]
+
+
+def number_by_size(labels: np.ndarray) -> np.ndarray:
+    """Renumber the clusters from 0 by falling size, in their old order if equal. -1 stays."""
+    ranks = np.argsort(np.argsort(-np.bincount(labels[labels >= 0]), kind="stable"))
+    return np.append(ranks, -1)[labels]
+
+
+def cut_below(tree: np.ndarray, height: float) -> np.ndarray:
+    """Undo as many merges as lie at or above the height."""
+    return cut_tree(tree, 1 + int(np.count_nonzero(tree[:, 2] >= height)))

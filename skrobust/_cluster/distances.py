@@ -53,9 +53,7 @@ def from_observations(table: Table, metric: Any, dtype: np.dtype, run: Run) -> D
             tiling.store(tile, values, matrix)
         return largest
 
-    largest = max(tiling.map(store, "distances"))
-    tiling.warn()
-    return Distances(matrix, largest)
+    return Distances(matrix, max(tiling.map(store, "distances")))
 
 
 def tile_observations(table: Table, metric: Any, run: Run) -> Tiling:
@@ -76,7 +74,7 @@ def tile_observations(table: Table, metric: Any, run: Run) -> Tiling:
 def from_condensed(table: Table, dtype: np.dtype, run: Run) -> Distances:
     """Expand the upper triangle, given row after row."""
     condensed, n = table.values[:, 0], count_objects(table)
-    matrix, points = allocate((n, n), dtype, TOO_LARGE), Table(table.name, condensed, noun="object")
+    matrix = allocate((n, n), dtype, TOO_LARGE)
 
     def expand(band: slice, run: Run) -> float:
         first = band.start
@@ -84,12 +82,8 @@ def from_condensed(table: Table, dtype: np.dtype, run: Run) -> Distances:
             for i in range(first, band.stop):
                 matrix[i, first : i + 1] = 0
                 matrix[i, i + 1 :] = condensed[row_start(i, n) : row_start(i + 1, n)]
-        given = condensed[row_start(first, n) : row_start(band.stop, n)]
-        largest = given.max(initial=0)
-        if not (given.min(initial=0) >= 0 and largest < np.inf):
-            _check_block(matrix[band, first:], first, first, points)
         _mirror_band(matrix, band)
-        return float(largest)
+        return check_condensed(table, band)
 
     return Distances(matrix, max(run.sized_for(n * n).map(expand, spans(n, BAND))))
 
@@ -113,6 +107,20 @@ def from_square(table: Table, dtype: np.dtype, overwrite: bool, run: Run) -> Dis
     run.sized_for(n * n).each(copy, spans(n, BAND))
     np.fill_diagonal(matrix, 0)
     return Distances(matrix, largest)
+
+
+def check_condensed(table: Table, rows: slice) -> float:
+    """Return the largest distance in some rows of the triangle, if all are valid."""
+    n = count_objects(table)
+    start = row_start(rows.start, n)
+    given = table.values[start : row_start(rows.stop, n), 0]
+    largest = given.max(initial=0)
+    if not (given.min(initial=0) >= 0 and largest < np.inf):
+        bad = int(np.argmin((given >= 0) & (given < np.inf)))
+        i = int(np.searchsorted(row_start(np.arange(n), n), start + bad, "right")) - 1
+        j = start + bad - row_start(i, n) + i + 1
+        _refuse_distance(given[bad], f"objects {i}, {j} of {table.name}")
+    return float(largest)
 
 
 def count_objects(condensed: Table) -> int:

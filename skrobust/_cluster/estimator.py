@@ -13,7 +13,8 @@ from .._base.public import public
 from .._base.run import Run
 from .._correlation.measure import Correlation
 from .agglomerate import METHODS, agglomerate
-from .cut import cut_tree
+from .cut import cut_below, cut_tree
+from .dynamic import DynamicCut, between_in
 from .linkage import Objects
 from .metrics import resolve_metric
 
@@ -26,8 +27,9 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
 
     Parameters
     ----------
-    n_clusters : int or None, default=2
-        The number of clusters. It must be None if `distance_threshold` is given.
+    n_clusters : int, "auto" or None, default=2
+        The number of clusters, or None if `distance_threshold` is given. "auto" uses
+        `dynamic_tree_cut`, which always needs the matrix of distances.
     metric : str, function or correlation estimator, default="euclidean"
         A metric of SciPy or scikit-learn, "precomputed", or 1 - r for a measure such as
         "correlation", "bicor" or ``BicorTransformer(max_p_outliers=0.1)``.
@@ -35,6 +37,10 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
         Any method of `skrobust.linkage`. scikit-learn's default is "ward".
     distance_threshold : float, optional
         The height at or above which clusters are not merged.
+    min_cluster_size : int, default=20
+        For "auto", the fewest rows in a cluster.
+    deep_split : int from 0 to 4, default=1
+        For "auto", higher values give more and smaller clusters.
     dtype : {numpy.float64, numpy.float32}, default=numpy.float64
         The type of the distance matrix.
     n_threads : int, optional
@@ -45,7 +51,7 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
-        Each row's cluster.
+        Each row's cluster. Under "auto", -1 is unassigned.
     n_clusters_ : int
         The number of clusters.
     n_leaves_ : int
@@ -72,11 +78,13 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
 
     def __init__(
         self,
-        n_clusters: int | None = 2,
+        n_clusters: Any = 2,
         *,
         metric: Any = "euclidean",
         linkage: str = "average",
         distance_threshold: float | None = None,
+        min_cluster_size: int = 20,
+        deep_split: int = 1,
         dtype: DTypeLike = np.float64,
         n_threads: int | None = None,
         verbose: int = 0,
@@ -85,6 +93,8 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
         self.metric = metric
         self.linkage = linkage
         self.distance_threshold = distance_threshold
+        self.min_cluster_size = min_cluster_size
+        self.deep_split = deep_split
         self.dtype = dtype
         self.n_threads = n_threads
         self.verbose = verbose
@@ -117,22 +127,42 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
         check_choice("linkage", self.linkage, METHODS)
         table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
         objects = Objects.of(table, self.linkage, self.metric, self.dtype)
+        cutter = DynamicCut(self.min_cluster_size, self.deep_split)
         self._check_cut(table.n_rows)
-        self.linkage_ = agglomerate(objects.distances(run), objects.method, run)
+        if isinstance(self.n_clusters, str):
+            self.linkage_, self.labels_ = _cut_dynamically(objects, cutter, run)
+        else:
+            self.linkage_ = objects.tree(run)
+            self.labels_ = (
+                cut_tree(self.linkage_, self.n_clusters)
+                if self.distance_threshold is None
+                else cut_below(self.linkage_, self.distance_threshold)
+            )
+        run.findings.warn(table.transposed())
         self.children_ = self.linkage_[:, :2].astype(np.intp)
         self.distances_ = self.linkage_[:, 2].copy()
-        self.n_leaves_ = table.n_rows
-        self.n_clusters_ = int(
-            self.n_clusters or 1 + np.count_nonzero(self.distances_ >= self.distance_threshold)
-        )
-        self.labels_ = cut_tree(self.linkage_, self.n_clusters_)
+        self.n_leaves_, self.n_clusters_ = table.n_rows, int(self.labels_.max()) + 1
         return self
 
     def _check_cut(self, n_samples: int) -> None:
-        check_integer("n_clusters", self.n_clusters, 1, n_samples, optional=True)
+        if not (isinstance(self.n_clusters, str) and self.n_clusters == "auto"):
+            check_integer(
+                "n_clusters, unless it is 'auto',", self.n_clusters, 1, n_samples, optional=True
+            )
         check_real("distance_threshold", self.distance_threshold, "[0, inf]", optional=True)
         if (self.n_clusters is None) == (self.distance_threshold is None):
             raise InputError(
                 "Exactly one of n_clusters and distance_threshold must be None. To cut at a "
                 "height, set n_clusters=None."
             )
+
+
+def _cut_dynamically(
+    objects: Objects, cutter: DynamicCut, run: Run
+) -> tuple[np.ndarray, np.ndarray]:
+    """Linkage spends the matrix, so it is made again for the cut, and never held twice."""
+    tree = agglomerate(objects.distances(run), objects.method, run)
+    given = (
+        objects.table.values if objects.metric == "precomputed" else objects.distances(run).matrix
+    )
+    return tree, cutter.labels(tree, between_in(given))

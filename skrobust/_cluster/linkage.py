@@ -9,13 +9,18 @@ from scipy.cluster.hierarchy import ClusterWarning, optimal_leaf_ordering
 from scipy.spatial.distance import squareform
 
 from .._base.findings import warn
+from .._base.memory import fits
 from .._base.params import InputError, check_choice, check_flag, float_dtype
 from .._base.run import Run
-from .._base.tables import Table, check_values, read_numbers, read_table
+from .._base.tables import Table, check_values, kernel_array, read_numbers, read_table
+from .._correlation.dot_product import DotProduct
 from .._correlation.inputs import refuse_one_sided
 from .agglomerate import METHODS, Method, agglomerate
-from .distances import Distances, from_condensed, from_observations, from_square
+from .distances import Distances, from_condensed, from_observations, from_square, tile_observations
+from .matrix_free import agglomerate_points
 from .metrics import resolve_metric
+
+MAX_MATRIX_BYTES = 2**30
 
 
 def linkage(
@@ -31,6 +36,10 @@ def linkage(
     verbose: int = 0,
 ) -> np.ndarray:
     """Cluster hierarchically in O(n^2) time, as `scipy.cluster.hierarchy.linkage` does.
+
+    Where a matrix of distances would pass 1 GiB, none is formed for Ward or single linkage of
+    Euclidean observations, nor for average linkage on a correlation other than Kendall and biwt
+    if there are no gaps. The tree is the same.
 
     Parameters
     ----------
@@ -50,7 +59,7 @@ def linkage(
         Order the leaves so that neighbours are close, with SciPy's slow `optimal_leaf_ordering`.
     sizes : array-like of shape (n,), optional
         The number of members that each object stands for, as R's ``members``. It enters the
-        update rule, and leaves the starting distances as they are.
+        update rule, and leaves the starting distances as they are. It always needs the matrix.
     dtype : {numpy.float64, numpy.float32}, default=numpy.float64
         The type of the one square matrix that is worked in.
     overwrite_input : bool, default=False
@@ -83,11 +92,16 @@ def linkage(
     check_flag("overwrite_input", overwrite_input)
     table, run = read_numbers(y, "y", allow_vector=True), Run.start(n_threads, verbose)
     objects = Objects.of(table, method, metric, dtype)
-    distances = objects.distances(run, overwrite_input)
-    weights = None if sizes is None else _read_sizes(sizes, len(distances.matrix))
-    condensed = squareform(distances.matrix, checks=False) if optimal_ordering else None
-    tree = agglomerate(distances, objects.method, run, weights)
-    return tree if condensed is None else optimal_leaf_ordering(tree, condensed)
+    if sizes is None and not optimal_ordering:
+        tree = objects.tree(run, overwrite_input)
+    else:
+        distances = objects.distances(run, overwrite_input)
+        weights = None if sizes is None else _read_sizes(sizes, len(distances.matrix))
+        condensed = squareform(distances.matrix, checks=False) if optimal_ordering else None
+        tree = agglomerate(distances, objects.method, run, weights)
+        tree = tree if condensed is None else optimal_leaf_ordering(tree, condensed)
+    run.findings.warn(table.transposed())
+    return tree
 
 
 @dataclass(frozen=True)
@@ -116,6 +130,34 @@ class Objects:
         table = check_values(table)
         _warn_if_distances(table)
         return cls(table, METHODS[method], resolved, float_dtype(dtype))
+
+    def tree(self, run: Run, overwrite: bool = False) -> np.ndarray:
+        """Return the linkage matrix, without a large matrix of distances where possible."""
+        if not self._is_matrix_free():
+            return agglomerate(self.distances(run, overwrite), self.method, run)
+        return agglomerate_points(self._points(run), self.method.rule, run)
+
+    def _is_matrix_free(self) -> bool:
+        table, method = self.table, self.method
+        if method == METHODS["average"]:
+            is_possible = (
+                isinstance(self.metric, DotProduct) and self.metric.min_periods <= table.n_columns
+            )
+        else:
+            is_possible = self.metric == "euclidean" and method in (
+                METHODS["ward"],
+                METHODS["single"],
+            )
+        # The search holds about five copies of the points.
+        n_bytes, own_bytes = table.n_rows**2 * self.dtype.itemsize, 40 * table.values.size
+        is_large = n_bytes > max(own_bytes, MAX_MATRIX_BYTES)
+        return is_possible and not table.has_gaps and (is_large or not fits(n_bytes))
+
+    def _points(self, run: Run) -> np.ndarray:
+        if self.metric == "euclidean":
+            return kernel_array(self.table.values)
+        tiling = tile_observations(self.table, self.metric, run)
+        return np.concatenate([block.state.unit for block in tiling.x_blocks])
 
     def distances(self, run: Run, overwrite: bool = False) -> Distances:
         """Return the square matrix."""

@@ -48,6 +48,12 @@ def measure_for(metric: Any, points: Table) -> Measure:
     return (Euclidean.of if metric == "euclidean" else SciPyMetric.of)(metric, points.values.T)
 
 
+def median_point(points: np.ndarray) -> np.ndarray:
+    """Return a point made of each coordinate's middle value in a sample."""
+    sample = np.sort(points[:: -(-len(points) // CENTRE_SAMPLE)], axis=0)
+    return sample[len(sample) // 2].astype(float)
+
+
 @dataclass(frozen=True, eq=False)
 class Euclidean(Measure):
     """Euclidean distance by BLAS, and directly for pairs in which the products would cancel."""
@@ -62,8 +68,7 @@ class Euclidean(Measure):
         The unit is a power of two and the origin is made of medians, so whole numbers stay exact.
         """
         unit = power_of_two(max(points.max(), -points.min()))
-        sample = np.sort(points[:: -(-len(points) // CENTRE_SAMPLE)], axis=0)
-        return cls(unit, sample[len(sample) // 2].astype(float) / unit)
+        return cls(unit, median_point(points) / unit)
 
     def pair_cost(self, plan: Plan) -> float:
         """Return roughly the nanoseconds that one pair takes."""

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import check_random_state
 
 from .._base.findings import CONSTANT, Findings
-from .._base.params import InputError, check_choice
+from .._base.params import InputError, check_choice, random_generator
 from .._base.tables import Table, check_aligned, power_of_two, read_table
 from .biwt import COLLAPSED, NOT_CONVERGED, STOPPED, UNDEFINED, Biwt, kernel
 
@@ -77,7 +76,7 @@ def biwt_estimate(
     """
     measure = Biwt(breakdown=breakdown, max_iter=max_iter, tol=tol)
     check_choice("init", init, ("median", "mcd"))
-    seed = check_random_state(0 if random_state is None else random_state)
+    seed = random_generator(random_state)
     tables = _read_vector(x, "x"), _read_vector(y, "y")
     check_aligned(*tables)
     pair = np.hstack([table.values for table in tables], dtype=float)

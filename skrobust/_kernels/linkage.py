@@ -97,3 +97,26 @@ def find_root(parents: np.ndarray, node: int) -> int:
         parents[node] = parents[parents[node]]
         node = parents[node]
     return node
+
+
+# pythran export keep_disjoint(int64[], int64[], int)
+def keep_disjoint(a: np.ndarray, b: np.ndarray, n: int) -> np.ndarray:
+    """Mark the pairs that share no member with a pair marked before."""
+    taken, kept = np.zeros(n, bool), np.zeros(len(a), bool)
+    for k in range(len(a)):
+        if not (taken[a[k]] or taken[b[k]]):
+            kept[k] = taken[a[k]] = taken[b[k]] = True
+    return kept
+
+
+# pythran export join_components(int64[], int64[], int64[])
+def join_components(a: np.ndarray, b: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Mark the edges that join two components, and point every node at its new root."""
+    kept = np.zeros(len(a), bool)
+    for k in range(len(a)):
+        first, second = find_root(roots, a[k]), find_root(roots, b[k])
+        kept[k] = first != second
+        roots[max(first, second)] = min(first, second)
+    for node in range(len(roots)):
+        roots[node] = find_root(roots, node)
+    return kept

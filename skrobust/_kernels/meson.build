@@ -10,6 +10,7 @@ kernels = [
   'gap_sums',
   'kendall',
   'linkage',
+  'nearest',
   'pearson',
   'piecewise',
   'spearman',

@@ -61,7 +61,7 @@ def test_bicor_groups_variables_that_outliers_hide_from_pearson(rng):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"n_clusters": 4}, "n_clusters must be an integer from 1 to 3"),
+        ({"n_clusters": 4}, "n_clusters.* must be an integer from 1 to 3"),
         ({"n_clusters": None}, "Exactly one"),
         ({"distance_threshold": 1}, "Exactly one"),
         ({"linkage": "wards"}, "linkage must be"),

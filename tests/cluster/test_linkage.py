@@ -7,7 +7,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 from support import N, assert_close, assert_same_tree, dirty
 
-from skrobust import BicorTransformer, bicor, linkage
+from skrobust import BicorTransformer, FastAgglomerative, bicor, dynamic_tree_cut, linkage
 from skrobust._cluster.metrics import SCIPY_METRICS
 
 METHODS = ["single", "complete", "average", "weighted", "ward", "centroid", "median"]
@@ -175,3 +175,62 @@ def test_a_constant_row_is_named():
     X = pd.DataFrame([[1, 2, 4], [3, 3, 3], [5, 1, 2]], index=["a", "flat", "c"])
     with pytest.raises(ValueError, match="row 'flat' of y"):
         linkage(X, "average", "correlation")
+
+
+@pytest.fixture
+def matrix_free(monkeypatch):
+    monkeypatch.setattr("skrobust._cluster.linkage.fits", lambda n_bytes: False)
+    monkeypatch.setattr("skrobust._cluster.linkage.agglomerate", None)
+    monkeypatch.setattr("skrobust._cluster.centres.CELLS_AN_ITEM", 30_000)
+
+
+MATRIX_FREE = pytest.mark.parametrize(
+    ("method", "metric"),
+    [("ward", "euclidean"), ("single", "euclidean"), ("average", "correlation")],
+)
+
+
+@MATRIX_FREE
+@pytest.mark.parametrize("kind", ["two", "noise", "blobs", "hub"])
+def test_with_no_matrix_the_tree_is_scipys(method, metric, kind, rng, matrix_free):
+    X = rng.normal(size=(2 if kind == "two" else 900, 40))
+    if kind == "blobs":
+        X += 5 * rng.normal(size=(9, 40)).repeat(100, axis=0)
+    if kind == "hub":
+        X = X * rng.uniform(0.1, 3, (900, 1)) + rng.normal(size=40)
+    assert_same_tree(linkage(X, method, metric), hierarchy.linkage(X, method, metric))
+
+
+@MATRIX_FREE
+def test_with_no_matrix_ties_and_copies_give_a_valid_tree(method, metric, rng, matrix_free):
+    X = np.column_stack([rng.integers(3, size=(120, 4)), np.full(120, 5)])
+    assert_valid(linkage(X, method, metric), pdist(X, metric), method)
+
+
+@pytest.mark.parametrize("method", ["ward", "single"])
+def test_with_no_matrix_near_duplicates_keep_their_distances(method, rng, matrix_free):
+    X = 1e6 * rng.normal(size=(4, 20)).repeat(15, axis=0) + 1e-5 * rng.normal(size=(60, 20)) + 1e8
+    np.testing.assert_allclose(linkage(X, method), hierarchy.linkage(X, method), rtol=1e-11)
+
+
+def test_a_deep_tree_of_more_than_65536_objects(rng):
+    n = 66_000
+    order = rng.permutation(n)
+    model = FastAgglomerative(2, linkage="single").fit(np.cumsum(np.arange(n))[order, None])
+    np.testing.assert_array_equal(model.distances_, np.arange(1, n))
+    assert np.flatnonzero(model.labels_).tolist() == [order.argmax()]
+    assert hierarchy.is_valid_linkage(model.linkage_)
+
+
+def test_a_deep_tree_is_cut_without_recursion():
+    distances = pdist(np.cumsum(np.arange(3000.0))[:, None])
+    assert len(dynamic_tree_cut(linkage(distances, "single"), distances)) == 3000
+
+
+@EVERY_METHOD
+def test_scipys_tools_accept_the_tree(method, rng):
+    X = rng.normal(size=(40, 3))
+    ours, theirs = linkage(X, method), hierarchy.linkage(X, method)
+    assert_close(hierarchy.cophenet(ours), hierarchy.cophenet(theirs))
+    assert hierarchy.fcluster(ours, 1.0).tolist() == hierarchy.fcluster(theirs, 1.0).tolist()
+    assert sorted(hierarchy.dendrogram(ours, no_plot=True)["leaves"]) == list(range(40))

@@ -1,0 +1,180 @@
+"""The dynamic hybrid tree cut."""
+
+import functools
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.cluster.hierarchy import is_valid_linkage
+
+from .._base.params import InputError, check_flag, check_integer, check_real
+from .._base.run import Run
+from .._base.tables import CHUNK_CELLS, read_numbers, read_table, spans
+from .branches import Basic, Between, Walk
+from .cut import number_by_size
+from .distances import check_condensed, check_square, count_objects, row_start
+
+CORE_SHARES = (0.64, 0.73, 0.82, 0.91, 0.95)
+
+
+def dynamic_tree_cut(
+    Z: ArrayLike,
+    distances: ArrayLike,
+    *,
+    min_cluster_size: int = 20,
+    deep_split: int = 1,
+    cut_height: float | None = None,
+    pam: bool = True,
+    pam_respects_tree: bool = True,
+) -> np.ndarray:
+    """Cut a tree by the shape of its branches, and not at one height.
+
+    This is the hybrid method of Langfelder, Zhang and Horvath (2008). A branch is a cluster if it
+    is large enough, has a tight core, and stands apart from what it joins.
+
+    Parameters
+    ----------
+    Z : array-like of shape (n - 1, 4)
+        A linkage matrix whose heights never fall.
+    distances : array-like of shape (n * (n - 1) / 2,) or (n, n)
+        The distances that it was made from.
+    min_cluster_size : int, default=20
+        The fewest objects in a cluster.
+    deep_split : int from 0 to 4, default=1
+        Higher values give more and smaller clusters.
+    cut_height : float, optional
+        Merges above it are never made. By default, 99% of the way from the fifth percentile of
+        the heights to the top.
+    pam : bool, default=True
+        Afterwards, give leftover objects to the nearest cluster, if it is near enough.
+    pam_respects_tree : bool, default=True
+        Give them only to a cluster on their own part of the tree.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        0 for the largest cluster, 1 for the next and so on, and -1 for unassigned objects. R's
+        labels are these plus 1.
+
+    Examples
+    --------
+    >>> from scipy.spatial.distance import pdist
+    >>> from skrobust import dynamic_tree_cut, linkage
+    >>> d = pdist([[0], [1], [3], [20], [21], [23], [24], [90]])
+    >>> dynamic_tree_cut(linkage(d, "average"), d, min_cluster_size=3, cut_height=10)
+    array([ 1,  1,  1,  0,  0,  0,  0, -1])
+    """
+    cutter = DynamicCut(min_cluster_size, deep_split, cut_height, pam, pam_respects_tree)
+    tree, table = _read_tree(Z), read_numbers(distances, "distances", allow_vector=True)
+    n = count_objects(table) if table.is_vector else table.n_rows
+    if n != len(tree) + 1:
+        raise InputError(
+            f"Z joins {len(tree) + 1} objects, but distances has {n}. Pass those of Z."
+        )
+    if table.is_vector:
+        check_condensed(table, slice(0, n))
+        return cutter.labels(tree, functools.partial(_between_condensed, table.values[:, 0], n))
+    check_square(table, Run.start(1))
+    return cutter.labels(tree, between_in(table.values))
+
+
+@dataclass(frozen=True)
+class DynamicCut:
+    """The options of the cut."""
+
+    min_cluster_size: int
+    deep_split: int
+    cut_height: float | None = None
+    pam: bool = True
+    pam_respects_tree: bool = True
+
+    def __post_init__(self) -> None:
+        check_integer("min_cluster_size", self.min_cluster_size, 1)
+        check_integer("deep_split", self.deep_split, 0, 4)
+        check_real("cut_height", self.cut_height, "[0, inf]", optional=True)
+        check_flag("pam", self.pam)
+        check_flag("pam_respects_tree", self.pam_respects_tree)
+
+    def labels(self, tree: np.ndarray, between: Between) -> np.ndarray:
+        """Cut the tree. `between(rows, columns)` gives a block of the distances."""
+        heights, labels = tree[:, 2], np.full(len(tree) + 1, -1)
+        if (np.diff(heights) < 0).any():
+            raise InputError(
+                "The dynamic cut needs merges in order of height, which centroid and median "
+                "linkage do not give. Use average linkage."
+            )
+        reference, top = heights[max(1, round(0.05 * len(tree))) - 1], heights[-1]
+        cut = (
+            reference + 0.99 * (top - reference)
+            if self.cut_height is None
+            else min(self.cut_height, top)
+        )
+        if np.count_nonzero(heights <= cut) < self.min_cluster_size:
+            return labels
+        walk = Walk(between, self.min_cluster_size, reference, cut, CORE_SHARES[self.deep_split])
+        clusters = walk.clusters(tree)
+        for label, cluster in enumerate(clusters):
+            labels[cluster.members] = label
+        if self.pam and clusters:
+            self._assign_leftovers(labels, clusters, walk)
+        return number_by_size(labels)
+
+    def _assign_leftovers(self, labels: np.ndarray, clusters: list[Basic], walk: Walk) -> None:
+        members = [np.array(cluster.members) for cluster in clusters]
+        label_of = {cluster: label for label, cluster in enumerate(clusters)}
+        leftovers = defaultdict(list)
+        for item in np.flatnonzero(labels < 0).tolist():
+            leftovers[walk.small_group.get(item, ~item)].append(item)
+
+        @functools.cache
+        def diameter(label: int) -> float:
+            own = members[label]
+            return max(sums.max() for sums in _row_sums(walk.between, own, own)) / (len(own) - 1)
+
+        everyone, sizes = np.concatenate(members), np.array([len(each) for each in members])
+        for group in leftovers.values():
+            totals = sum(_row_sums(walk.between, np.array(group), everyone, axis=0))
+            means = np.add.reduceat(totals, np.cumsum(sizes) - sizes) / sizes / len(group)
+            eligible = list(label_of.values())
+            if self.pam_respects_tree:
+                candidates = walk.hangs_on[group[0]].candidates if group[0] in walk.hangs_on else []
+                eligible = sorted(label_of[each] for each in candidates if each in label_of)
+            if eligible:
+                label = eligible[means[eligible].argmin()]
+                if means[label] < walk.cut or means[label] < diameter(label):
+                    labels[group] = label
+
+
+def between_in(square: np.ndarray) -> Between:
+    """Return the function that takes blocks of a square matrix."""
+    return lambda rows, columns: square[rows[:, None], columns].astype(float, copy=False)
+
+
+def _between_condensed(
+    condensed: np.ndarray, n: int, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    i, j = np.minimum.outer(rows, columns), np.maximum.outer(rows, columns)
+    return np.where(i == j, 0, condensed[row_start(i, n) + j - i - 1]).astype(float, copy=False)
+
+
+def _row_sums(between: Between, rows: np.ndarray, columns: np.ndarray, axis: int = 1) -> Any:
+    """Yield the sums along an axis of a block of distances, a chunk of rows at a time."""
+    for chunk in spans(len(rows), CHUNK_CELLS // len(columns)):
+        yield between(rows[chunk], columns).sum(axis=axis)
+
+
+def _read_tree(Z: ArrayLike) -> np.ndarray:
+    table = read_table(Z, "Z")
+    tree = table.values.astype(float)
+    if (
+        table.has_gaps
+        or not is_valid_linkage(tree)
+        or (tree[:, :2] % 1).any()
+        or tree[0, :2].max() > len(tree)
+    ):
+        raise InputError(
+            f"Z, of shape {tree.shape}, is not a linkage matrix. Make it with linkage."
+        )
+    return tree

@@ -1,0 +1,106 @@
+"""Exact trees with no matrix of distances: Ward, single, and average on unit vectors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import _kernels
+from .._base.run import Run
+from .agglomerate import build_tree
+from .centres import Centres
+
+_kernel = _kernels.load("linkage")
+
+Merges = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+# The searches of a round are at most this many times the merges of the last, plus this many. So
+# a hub that everything points at cannot make every cluster search again after every merge.
+SEARCHES_A_MERGE = 8
+MAX_SHARE_GONE = 0.1
+
+
+def agglomerate_points(points: np.ndarray, rule: str, run: Run) -> np.ndarray:
+    """Return the linkage matrix of the rows. For "average" they are unit vectors, at 1 - r."""
+    rows = points.view(np.dtype((np.void, points.itemsize * points.shape[1]))).ravel()
+    _, members, twin, sizes = np.unique(
+        rows, return_index=True, return_inverse=True, return_counts=True
+    )
+    copies = np.flatnonzero(members[twin] != np.arange(len(points)))
+    merges = [(members[twin[copies]], copies, np.zeros(len(copies)))]
+    centres = Centres(points, members, sizes, ward=rule == "ward")
+    with run.progress("merges", len(centres) - 1) as advance:
+        for found in (spanning_edges if rule == "single" else mutual_neighbours)(centres, run):
+            merges.append(found)
+            advance(len(found[0]))
+    a, b, squared = map(np.concatenate, zip(*merges, strict=True))
+    heights = (
+        centres.unit**2 * squared / 2 if rule == "average" else centres.unit * np.sqrt(squared)
+    )
+    return build_tree(np.column_stack([a, b]), heights)
+
+
+def mutual_neighbours(centres: Centres, run: Run) -> Iterator[Merges]:
+    """Merge all mutual nearest neighbours in rounds, as a reducible rule allows.
+
+    A cluster's neighbour stays its nearest until one of the two merges. Then it is stale.
+    """
+    n = n_left = len(centres)
+    nearest, distance, height = np.zeros(n, np.int64), np.zeros(n), np.zeros(n)
+    fresh, alive, budget = np.zeros(n, bool), np.ones(n, bool), n
+    while n_left > 1:
+        queries = _most_needed(nearest, distance, fresh, alive, budget)
+        if len(queries):
+            nearest[queries], distance[queries] = centres.nearest(
+                queries, np.arange(len(alive)), run
+            )
+            fresh[queries] = True
+        a = np.flatnonzero(fresh & fresh[nearest] & (distance[nearest] >= distance))
+        a = a[_kernel.keep_disjoint(a, nearest[a], len(alive))]
+        b = nearest[a]
+        # Rounding must not put a merge below its own parts.
+        height[a] = np.maximum(distance[a], np.maximum(height[a], height[b]))
+        yield centres.members[a], centres.members[b], height[a]
+        centres.merge(a, b)
+        changed = np.zeros(len(alive), bool)
+        changed[a] = changed[b] = True
+        fresh &= ~(changed | changed[nearest])
+        alive[b], distance[a] = False, 0
+        n_left, budget = n_left - len(a), SEARCHES_A_MERGE * (len(a) + 1) + budget // 2
+        if n_left < (1 - MAX_SHARE_GONE) * len(alive):
+            centres.keep(alive)
+            nearest = np.maximum(np.cumsum(alive) - 1, 0)[nearest]
+            nearest, distance, height, fresh, alive = (
+                each[alive] for each in (nearest, distance, height, fresh, alive)
+            )
+
+
+def _most_needed(
+    nearest: np.ndarray, distance: np.ndarray, fresh: np.ndarray, alive: np.ndarray, budget: int
+) -> np.ndarray:
+    """Choose stale clusters: first the ends of chains of neighbours, by their last link."""
+    stale = np.flatnonzero(alive & ~fresh)
+    if len(stale) <= budget:
+        return stale
+    links = np.full(len(alive), np.inf)
+    np.minimum.at(links, nearest[fresh], distance[fresh])
+    urgency = np.where(np.isfinite(links), links - 2 * distance.max() - 1, distance)[stale]
+    return stale[np.argpartition(urgency, budget)[:budget]]
+
+
+def spanning_edges(points: Centres, run: Run) -> Iterator[Merges]:
+    """Yield the minimum spanning tree by Boruvka's rounds: each component takes its least edge."""
+    n = len(points)
+    roots, nearest, distance = np.arange(n), np.arange(n), np.zeros(n)
+    while roots.any():
+        # A point whose neighbour is now inside is no nearer than that to the outside. It need not
+        # search unless it could beat its component's best edge.
+        fresh, best = roots[nearest] != roots, np.full(n, np.inf)
+        np.minimum.at(best, roots[fresh], distance[fresh])
+        queries = np.flatnonzero(~fresh & (distance < best[roots]))
+        if len(queries):
+            nearest[queries], distance[queries] = points.nearest(queries, roots, run)
+        edges = np.flatnonzero(roots[nearest] != roots)
+        edges = edges[np.argsort(distance[edges], kind="stable")]
+        a = edges[np.sort(np.unique(roots[edges], return_index=True)[1])]
+        a = a[_kernel.join_components(a, nearest[a], roots)]
+        yield points.members[a], points.members[nearest[a]], distance[a]

@@ -1,0 +1,1 @@
+"""Correlation networks: overlap, modules and their stability."""

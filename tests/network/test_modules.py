@@ -1,0 +1,160 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+from scipy.stats import ConstantInputWarning
+from sklearn.linear_model import Ridge
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from support import N, assert_close, assert_same_tree, floats, reference
+
+from skrobust import (
+    BicorTransformer,
+    CorrelationModules,
+    bicor,
+    module_stability,
+    topological_overlap,
+)
+from skrobust._network.stability import match_modules
+
+R = reference("trees")
+TRUTH = np.repeat([0, 1, 2], [40, 30, 20])
+
+
+@pytest.fixture
+def planted(rng):
+    X = rng.normal(size=(100, 3))[:, TRUTH] + 0.5 * rng.normal(size=(100, 90))
+    X[rng.random(X.shape) < 0.05] = N
+    return X
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+@pytest.mark.parametrize("network", R["networks"])
+def test_overlap_equals_wgcna(network, dtype, tolerance, narrow_tiles):
+    overlap = topological_overlap(floats(R["X"])[:, :15], power=4.5, network=network, dtype=dtype)
+    assert_close(overlap, floats(R["networks"][network]["overlap"]), tolerance)
+
+
+@pytest.mark.filterwarnings("ignore:No (module|power)")
+@pytest.mark.parametrize("network", R["networks"])
+def test_scale_free_fit_equals_wgcna(network):
+    model = CorrelationModules(power="auto", correlation="pearson", network=network).fit(
+        floats(R["X"])
+    )
+    expected = {name: floats(column) for name, column in R["networks"][network]["fit"].items()}
+    names = {
+        "power": "Power",
+        "r_squared": "SFT.R.sq",
+        "slope": "slope",
+        "mean_connectivity": "mean.k.",
+    }
+    for ours, theirs in names.items():
+        assert_close(model.power_fit_[ours], expected[theirs], 1e-8)
+    good = expected["Power"][(expected["SFT.R.sq"] > 0.85) & (expected["slope"] < 0)]
+    assert model.power_ == [*good, 12 if network == "signed" else 6][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "sizes"),
+    [
+        ({}, "88 614 316 311 257 235 225 212 158 153 121 106 102 100 94 91 78 76 65 58 58 48 34"),
+        (
+            {"merge_height": 0.25},
+            "88 614 460 410 316 311 223 212 158 123 106 100 94 91 78 76 58 48 34",
+        ),
+        (
+            {"merge_height": 0.25, "cut_height": 0.995, "min_membership": 0.3},
+            "99 609 460 409 316 312 221 211 157 123 106 100 94 91 77 76 58 47 34",
+        ),
+    ],
+)
+def test_liver_modules_are_those_of_wgcna(options, sizes, real_data):
+    model = CorrelationModules(
+        correlation="pearson", network="unsigned", min_module_size=30, pam_respects_tree=False
+    )
+    model.set_params(cut_height=None, min_membership=None, merge_height=0).set_params(**options)
+    labels = model.fit(real_data("liver_female")).labels_
+    assert np.bincount(labels + 1).tolist() == list(map(int, sizes.split()))
+
+
+@pytest.mark.filterwarnings("ignore:No module")
+def test_planted_modules_survive_outliers_that_defeat_pearson(planted, rng):
+    planted[rng.random(planted.shape) < 0.03] = 60
+    np.testing.assert_array_equal(CorrelationModules().fit(planted).labels_, TRUTH)
+    assert (
+        adjusted_rand_score(CorrelationModules(correlation="pearson").fit(planted).labels_, TRUTH)
+        < 0.3
+    )
+
+
+@pytest.mark.parametrize("robust", [True, False])
+def test_eigengenes_follow_their_definition(robust, planted):
+    model = CorrelationModules(robust_eigengenes=robust).fit(planted)
+    scores = np.nan_to_num((planted - np.nanmean(planted, axis=0)) / np.nanstd(planted, axis=0))
+    Z, eigengenes = (
+        BicorTransformer().fit_transform(planted) if robust else scores,
+        model.transform(planted),
+    )
+    for label in range(3):
+        leading = 10 * np.linalg.svd(Z[:, label == TRUTH])[0][:, 0]
+        assert_close(
+            eigengenes[:, label], leading * np.sign(leading @ Z[:, label == TRUTH].mean(axis=1))
+        )
+    assert_close(model.membership_, bicor(planted, eigengenes))
+    assert_close(model.transform(planted[:1]), eigengenes[:1])
+
+
+def test_n_modules_cuts_the_tree_of_one_minus_r(planted):
+    model = CorrelationModules(2, dissimilarity="correlation").fit(planted)
+    expected = hierarchy.linkage(squareform(1 - bicor(planted)), "average")
+    assert_same_tree(model.linkage_, expected)
+    assert adjusted_rand_score(model.labels_, hierarchy.fcluster(expected, 2, "maxclust")) == 1
+
+
+@pytest.mark.parametrize("n_modules", [None, 3])
+def test_constant_and_nearly_empty_columns_are_left_out(n_modules, planted):
+    frame = pd.DataFrame(planted).add_prefix("g")
+    frame["g0"], frame.loc[3:, "g50"] = 1.5, N
+    model = CorrelationModules(n_modules, keep_unassigned=True).set_output(transform="pandas")
+    with pytest.warns(ConstantInputWarning, match="'g0', 'g50' of X") as caught:
+        output = model.fit_transform(frame)
+    assert len(caught) == 1
+    assert list(output.columns) == ["module0", "module1", "module2", "g0", "g50"]
+    np.testing.assert_array_equal(
+        model.labels_, np.where(np.isin(np.arange(90), [0, 50]), -1, TRUTH)
+    )
+    assert hierarchy.leaves_list(model.linkage_)[:2].tolist() == [50, 0]
+
+
+@pytest.mark.parametrize("p", [1, 2, 60])
+def test_finding_no_module_is_a_result(p, rng):
+    with pytest.warns(UserWarning, match="No module.*keep_unassigned"):
+        output = CorrelationModules().fit_transform(rng.normal(size=(80, p)))
+    assert output.shape == (80, 0)
+
+
+def test_it_reduces_dimensions_in_a_pipeline(planted):
+    y = np.nanmean(planted[:, TRUTH == 1], axis=1)
+    assert cross_val_score(make_pipeline(CorrelationModules(), Ridge()), planted, y).min() > 0.9
+
+
+def test_modules_are_matched_by_greatest_total_overlap():
+    labels, jaccard = match_modules(
+        np.array([0, 0, 0, 1, 1, 2, -1, -1]), np.array([1, 1, 2, 2, 2, -1, 0, -1])
+    )
+    assert labels.tolist() == [0, 0, 1, 1, 1, -1, 3, -1]
+    assert_close(jaccard, [2 / 3, 2 / 3, 0])
+
+
+def test_stability_is_the_same_for_any_n_jobs_and_tells_members_from_noise(planted, rng, capsys):
+    X = np.hstack([planted, np.nan_to_num(planted[:, :15]) + 2 * rng.normal(size=(100, 15))])
+    options = {"n_resamples": 6, "random_state": 1}
+    one, two = (
+        module_stability(CorrelationModules(), X, n_jobs=k, verbose=1, **options) for k in (1, 2)
+    )
+    np.testing.assert_array_equal(one.labels, two.labels)
+    assert one.module_jaccard.shape == (6, 3)
+    assert one.feature_stability[:90].min() == 1 > one.feature_stability[90:].mean()
+    assert "6/6" in capsys.readouterr().err
