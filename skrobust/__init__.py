@@ -6,6 +6,7 @@ from ._cluster.dynamic import dynamic_tree_cut
 from ._cluster.estimator import FastAgglomerative
 from ._cluster.linkage import linkage
 from ._correlation.biwt_estimate import biwt_estimate
+from ._correlation.chunked import cor_chunked
 from ._correlation.discordance import flag_discordant_pairs
 from ._correlation.estimators import BicorTransformer, BiwtCorrelation, PearsonMissing
 from ._correlation.matrix import bicor, biwt, cor
@@ -14,6 +15,10 @@ from ._kernels import VERSION as _VERSION
 from ._network.estimator import CorrelationModules
 from ._network.overlap import topological_overlap
 from ._network.stability import module_stability
+from ._search.functions import close_pairs, correlated_pairs, top_pairs
+from ._selection.by_correlation import SelectByCorrelation
+from ._selection.drop_correlated import DropCorrelated
+from ._selection.relevance import f_bicor
 from ._weights.estimator import ModifiedBisquareWeights
 from ._weights.function import modified_bisquare_weights
 
@@ -23,20 +28,27 @@ __all__ = [
     "BicorTransformer",
     "BiwtCorrelation",
     "CorrelationModules",
+    "DropCorrelated",
     "FastAgglomerative",
     "ModifiedBisquareWeights",
     "PearsonMissing",
+    "SelectByCorrelation",
     "ZeroMADWarning",
     "bicor",
     "biwt",
     "biwt_estimate",
+    "close_pairs",
     "cor",
+    "cor_chunked",
+    "correlated_pairs",
     "correlation_test",
     "dynamic_tree_cut",
+    "f_bicor",
     "flag_discordant_pairs",
     "linkage",
     "modified_bisquare_weights",
     "module_stability",
     "show_versions",
+    "top_pairs",
     "topological_overlap",
 ]

@@ -8,9 +8,11 @@ from skrobust import (
     BicorTransformer,
     BiwtCorrelation,
     CorrelationModules,
+    DropCorrelated,
     FastAgglomerative,
     ModifiedBisquareWeights,
     PearsonMissing,
+    SelectByCorrelation,
 )
 
 # The checks feed constant, discrete and single columns on purpose.
@@ -30,6 +32,10 @@ ESTIMATORS = [
     ModifiedBisquareWeights(),
     ModifiedBisquareWeights(groups_from_y=True, min_weight_in_groups=0.5, output="factors"),
     FastAgglomerative(),
+    SelectByCorrelation(2),
+    SelectByCorrelation(2, correlation=BicorTransformer(), strategy="mrmr"),
+    DropCorrelated(),
+    DropCorrelated(0.5, prefer="target"),
     CorrelationModules(1),
     CorrelationModules(1, correlation=PearsonMissing(), keep_unassigned=True),
     FastAgglomerative(linkage="ward"),

@@ -27,6 +27,16 @@ def modular(n: int, p: int) -> np.ndarray:
     return X
 
 
+def wide(p: int) -> np.ndarray:
+    """Return 80 rows with the spectrum of expression data, and groups of 100 near copies."""
+    rng = np.random.default_rng(1)
+    X = noise(80, p) / np.sqrt(np.arange(1, 81))[:, None]
+    for start in range(0, 100 * (p // 2000), 100):
+        first = X[:, [start]]
+        X[:, start + 1 : start + 100] = first + 0.08 * first.std() * rng.standard_normal((80, 99))
+    return np.ascontiguousarray(X[:, rng.permutation(p)])
+
+
 def distances(n: int) -> np.ndarray:
     """Return the condensed distances of normal points in 20 dimensions."""
     return pdist(noise(n, 20))

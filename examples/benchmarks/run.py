@@ -17,6 +17,15 @@ from threadpoolctl import threadpool_limits
 
 import skrobust
 
+COLUMNS = {
+    "compare": ["Case", "Seconds", "Peer", "Its seconds", "Ratio", "Required", "Aim"],
+    "weigh": ["Job", "Seconds", "Peak MB above the input", "Limit"],
+}
+
+
+def print_row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
 
 def compare(case: speed.Case) -> bool:
     data = case.data()
@@ -28,10 +37,10 @@ def compare(case: speed.Case) -> bool:
     case.check(ours, theirs)
     peer_seconds /= case.peer_share
     ratio = peer_seconds / seconds
-    verdict = "" if ratio >= case.required else "  MISSED"
-    print(
-        f"{case.name:48} {seconds:8.4f} s  {case.peer.name:22} {peer_seconds:8.4f} s "
-        f"{ratio:8.1f}x  (required {case.required:g}x){verdict}"
+    shown = f"{ratio:,.{0 if ratio > 20 else 1}f}x" + ("" if ratio >= case.required else " MISSED")
+    times = f"{seconds:.3g}", case.peer.name, f"{peer_seconds:.3g}"
+    print_row(
+        case.name, *times, shown, f"{case.required:,g}x", f"{case.aim:,g}x" if case.aim else ""
     )
     return ratio >= case.required
 
@@ -40,8 +49,8 @@ def weigh(job: scale.Job) -> bool:
     seconds, megabytes, allowed = scale.measure(job)
     is_met = megabytes <= job.limit and seconds <= allowed
     limits = f"{job.limit:,.0f} MB" + (f", {allowed:.0f} s" if job.allowed_seconds else "")
-    verdict = "" if is_met else "  MISSED"
-    print(f"{job.name:56} {seconds:8.2f} s  {megabytes:8,.0f} MB  (limit {limits}){verdict}")
+    verdict = "" if is_met else " MISSED"
+    print_row(job.name, f"{seconds:.3g}", f"{megabytes:,.0f}", limits + verdict)
     return is_met
 
 
@@ -56,13 +65,14 @@ def main() -> int:
     with threadpool_limits(THREADS):
         for measure, cases in (compare, speed.CASES), (weigh, scale.JOBS):
             print()
+            print_row(*COLUMNS[measure.__name__])
+            print_row(*["---"] * len(COLUMNS[measure.__name__]))
             for case in cases:
                 try:
                     if any(word in case.name.lower() for word in words):
                         met.append(measure(case))
                 except MissingError as error:
-                    print(f"{case.name:48} missing: {error}")
-                sys.stdout.flush()
+                    print_row(case.name, f"missing: {error}")
     return 0 if all(met) else 1
 
 

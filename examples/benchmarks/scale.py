@@ -2,6 +2,7 @@
 
 import itertools
 import multiprocessing
+import tempfile
 import threading
 import time
 import warnings
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import distances, modular, noise, real
+from inputs import distances, modular, noise, real, wide
 from peers import THREADS
 from scipy.spatial.distance import squareform
 from threadpoolctl import threadpool_limits
@@ -58,6 +59,16 @@ def matrix_free_job(method: str, metric: str) -> Job:
     call = partial(skrobust.linkage, method=method, metric=metric)
     name = f"Linkage 100,000 x 100, {method}, {metric}"
     return Job(name, partial(noise, 100_000, 100), call, 1000, ten_products)
+
+
+def to_memory_map(X: np.ndarray) -> None:
+    with tempfile.TemporaryFile() as file:
+        out = np.memmap(file, np.float32, "w+", shape=(X.shape[1],) * 2)
+        skrobust.cor(X, dtype=np.float32, out=out)
+
+
+def reduce_chunks(X: np.ndarray) -> list[np.ndarray]:
+    return [chunk.sum(axis=1) for _, chunk in skrobust.cor_chunked(X, working_memory=256)]
 
 
 average = partial(skrobust.linkage, method="average")
@@ -115,6 +126,30 @@ JOBS = [
         partial(skrobust.module_stability, skrobust.CorrelationModules()),
         2.5 * square(5000) + WORKING_MB,
         lambda X: 180,
+    ),
+    Job(
+        "Search, wide 80 x 394,014, 0.99",
+        partial(wide, 394_014),
+        partial(skrobust.correlated_pairs, threshold=0.99),
+        1000,
+    ),
+    Job(
+        "DropCorrelated, wide 80 x 100,000",
+        partial(wide, 100_000),
+        skrobust.DropCorrelated().fit,
+        1000,
+    ),
+    Job(
+        "cor 200 x 40,000, float32, to a memory map",
+        partial(noise, 200, 40_000),
+        to_memory_map,
+        1000,
+    ),
+    Job(
+        "cor_chunked 200 x 20,000, 256 MiB",
+        partial(noise, 200, 20_000),
+        reduce_chunks,
+        2 * 269 + 32 + WORKING_MB,
     ),
 ]
 

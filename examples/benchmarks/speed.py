@@ -1,5 +1,6 @@
 """What is timed, against what, and how the answers are compared."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from inputs import distances, noise, real
+from inputs import distances, noise, real, wide
 from peers import REPEATS, PythonPeer, RPeer
 from sklearn.metrics import adjusted_rand_score
 
@@ -83,6 +84,55 @@ def bicor_modules(X: pd.DataFrame, **options: Any) -> np.ndarray:
 def same_modules(ours: np.ndarray, theirs: np.ndarray) -> None:
     """WGCNA imputes gaps for its eigengenes, so a few columns differ."""
     np.testing.assert_array_less(0.95, adjusted_rand_score(ours, theirs.astype(int)))
+
+
+def blocked_search(X: np.ndarray, threshold: float, width: int = 2000) -> np.ndarray:
+    """Return the sorted correlations from a threshold up, by float32 products of upper blocks."""
+    Z = X - X.mean(axis=0)
+    Z = np.ascontiguousarray((Z / np.linalg.norm(Z, axis=0)).T, np.float32)
+    found = []
+    for top, left in itertools.combinations_with_replacement(range(0, len(Z), width), 2):
+        block = Z[top : top + width] @ Z[left : left + width].T
+        i, j = np.divmod(np.flatnonzero(block >= threshold), block.shape[1])
+        found.append(block[i, j][top + i < left + j])
+    return np.sort(np.concatenate(found))[::-1]
+
+
+def search_case(name: str, data: Any, threshold: float, required: float, aim: float) -> Case:
+    def ours(X: np.ndarray, **options: Any) -> np.ndarray:
+        return skrobust.correlated_pairs(X, threshold=threshold, **options).value
+
+    def check(ours: np.ndarray, theirs: np.ndarray) -> None:
+        # float32 may put pairs that are this close to the threshold on the other side.
+        shorter, longer = sorted((ours, theirs), key=len)
+        same_values(longer, np.pad(shorter, (0, len(longer) - len(shorter)), "edge"), 1e-5)
+
+    peer = PythonPeer("blocked float32 product", "numpy", lambda _, X: blocked_search(X, threshold))
+    return Case(f"Search, {name}, {threshold}", data, ours, peer, required, aim, check)
+
+
+def drop_case() -> Case:
+    def ours(X: pd.DataFrame, **options: Any) -> np.ndarray:
+        return skrobust.DropCorrelated(0.9, prefer="first", **options).fit(X).get_support()
+
+    def theirs(selection: Any, X: pd.DataFrame) -> np.ndarray:
+        model = selection.DropCorrelatedFeatures(threshold=0.9, missing_values="ignore").fit(X)
+        return ~X.columns.isin(model.features_to_drop_)
+
+    def data() -> pd.DataFrame:
+        """Sort the columns, since feature-engine visits them by name."""
+        return real("liver_female").sort_index(axis=1)
+
+    peer = PythonPeer("feature-engine", "feature_engine.selection", theirs)
+    return Case(
+        "DropCorrelated, liver_female, 0.9",
+        data,
+        ours,
+        peer,
+        30,
+        100,
+        np.testing.assert_array_equal,
+    )
 
 
 BLOCKWISE_MODULES = RPeer(
@@ -204,4 +254,8 @@ CASES = [
         for method in ("single", "weighted", "ward", "centroid", "median")
     ),
     *(agglomerative_case(metric) for metric in ("correlation", "euclidean")),
+    search_case("wide 80 x 100,000", partial(wide, 100_000), 0.99, 8, 30),
+    search_case("wide 80 x 394,014", partial(wide, 394_014), 0.99, 20, 100),
+    search_case("noise 80 x 100,000", partial(noise, 80, 100_000), 0.5, 0.8, 1.5),
+    drop_case(),
 ]

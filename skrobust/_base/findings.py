@@ -66,12 +66,16 @@ class Findings:
         found = [note[2] for note in self.notes if note[:2] == (caveat, name)]
         return np.unique(np.concatenate(found)) if found else np.empty(0, int)
 
+    def counts(self) -> dict[Caveat, int]:
+        """Return each caveat, in a fixed order, with its total count."""
+        caveats = sorted({note[0] for note in self.notes}, key=lambda each: each.message)
+        return {each: sum(note[3] for note in self.notes if note[0] == each) for each in caveats}
+
     def warn(self, *tables: Table | None) -> None:
         """Raise one warning for each caveat."""
-        for caveat in sorted({note[0] for note in self.notes}, key=lambda each: each.message):
+        for caveat, count in self.counts().items():
             found = [(table, self.columns(caveat, table.name)) for table in tables if table]
             where = " and ".join(table.describe(each) for table, each in found if len(each))
-            count = sum(note[3] for note in self.notes if note[0] == caveat)
             warn(caveat.message.format(columns=where, count=count), caveat.category)
 
 

@@ -72,7 +72,10 @@ def pack(data: Any) -> tuple[np.ndarray, np.ndarray]:
     """
     buffers: list[pickle.PickleBuffer] = []
     header = pickle.dumps(data, protocol=5, buffer_callback=buffers.append)
-    parts = [np.frombuffer(part, np.uint8) for part in (header, *(each.raw() for each in buffers))]
+    parts = [
+        np.frombuffer(part, np.uint8)
+        for part in [memoryview(header), *(each.raw() for each in buffers)]
+    ]
     sizes = np.array([len(part) for part in parts])
     stops = np.cumsum(-(-sizes // ALIGNMENT) * ALIGNMENT)
     starts = np.append(0, stops[:-1])

@@ -1,7 +1,6 @@
 """Gather chosen pairs from tiles, and name them."""
 
 import importlib
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -10,15 +9,16 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .findings import Findings
+from .jobs import map_jobs
 from .labels import frame_library
 from .memory import fits, require_memory
 from .run import Run
 from .tables import Table
-from .tiles import Tile, Tiling
+from .tiles import Tile
 
 # A pair's two indices and value, and the copies that joining and sorting make.
 BYTES_A_PAIR = 100
-SAMPLED_TILES = 32
+SAMPLED = 16
 
 
 class Found(NamedTuple):
@@ -27,6 +27,10 @@ class Found(NamedTuple):
     i: np.ndarray
     j: np.ndarray
     values: np.ndarray
+
+    def take(self, some: Any) -> "Found":
+        """Return some of the pairs."""
+        return Found(self.i[some], self.j[some], self.values[..., some])
 
 
 def marked_pairs(tile: Tile, marked: np.ndarray) -> Found | None:
@@ -51,23 +55,29 @@ def refuse_too_many(n_pairs: float, advice: str) -> None:
     require_memory(BYTES_A_PAIR * n_pairs, f"An answer of about {n_pairs:,.0f} pairs", advice)
 
 
-def collect_pairs(
-    tiling: Tiling, pick: Callable[[Tile], Found | None], label: str, advice: str
+def collect(
+    find: Callable[[Any, int, Run], Found | None],
+    job: Any,
+    total: int,
+    most: int,
+    run: Run,
+    advice: str,
 ) -> Found:
-    """Return the pairs that `pick` takes from the tiles, unless they will not fit in memory."""
-    if not fits(BYTES_A_PAIR * math.prod(tiling.shape)) and tiling.n_tiles > SAMPLED_TILES:
-        sample = np.random.default_rng(0).choice(tiling.n_tiles, SAMPLED_TILES, replace=False)
+    """Join the pairs that `find(job, position, run)` gives, unless they will not fit in memory.
 
-        def count(position: int, run: Run) -> int | None:
-            found = pick(
-                tiling.tile(*tiling.blocks_at(position), replace(run, findings=Findings()))
-            )
-            return None if found is None else len(found.i)
+    `most` is the greatest number that there can be. If that many would not fit, a sample of the
+    positions tells early how many there are.
+    """
+    if total > SAMPLED and not fits(BYTES_A_PAIR * most):
 
-        counts = tiling.run.map(count, sample.tolist())
-        # Without the fullest tile, so that one dense cluster does not pass for the rule.
-        refuse_too_many(sum(sorted(counts)[:-1]) * tiling.n_tiles / SAMPLED_TILES, advice)
-    return join(tiling.map(Counted(pick, advice), label))
+        def count(position: int, run: Run) -> int:
+            found = find(job, position, replace(run, findings=Findings()))
+            return 0 if found is None else len(found.i)
+
+        counts = run.map(count, np.random.default_rng(0).choice(total, SAMPLED, False).tolist())
+        # Without the fullest, so that one dense cluster does not pass for the rule.
+        refuse_too_many(sum(sorted(counts)[:-1]) * total / SAMPLED, advice)
+    return join(map_jobs(Counted(find, advice), job, total, run, "pairs" if total else ""))
 
 
 @dataclass

@@ -46,6 +46,11 @@ class Table:
         """The shape as the user gave it."""
         return self.values.shape[:1] if self.is_vector else self.values.shape
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether `values` is a SciPy sparse matrix by columns, which never has gaps."""
+        return sparse.issparse(self.values)
+
     def describe(self, positions: Sequence[int] | np.ndarray, most: int = 8) -> str:
         """Name columns for a message, as in "columns 'a', 'b' of X"."""
         if self.is_vector and self.labels is None:
@@ -83,8 +88,12 @@ class Table:
             raise InputError(f"There are missing values (NaN) in {where}. {advice}")
 
 
-def read_table(data: Any, name: str, *, allow_vector: bool = False) -> Table:
+def read_table(
+    data: Any, name: str, *, allow_vector: bool = False, allow_sparse: bool = False
+) -> Table:
     """Check an array, list, frame or series, and return it as a table."""
+    if allow_sparse and sparse.issparse(data):
+        return _read_sparse(data, name, allow_vector)
     return check_values(read_numbers(data, name, allow_vector=allow_vector))
 
 
@@ -153,6 +162,22 @@ def power_of_two(size: float) -> float:
 
 def _plain(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _read_sparse(data: Any, name: str, allow_vector: bool) -> Table:
+    if data.ndim != 2 or data.dtype.kind not in "biuf":
+        raise InputError(f"Sparse {name} must be a real matrix; got {data.dtype} {data.shape}.")
+    table = Table(name, sparse.csc_array(data, dtype=float, copy=True))
+    _check_shape(table, allow_vector)
+    values: Any = table.values
+    values.sum_duplicates()
+    if len(bad := np.flatnonzero(~np.isfinite(values.data))):
+        where = table.describe(np.unique(np.searchsorted(values.indptr, bad, "right") - 1))
+        raise InputError(
+            f"There are NaN or infinite values in sparse {where}. Sparse input cannot have gaps; "
+            "fill them, or pass a dense array."
+        )
+    return table
 
 
 def _read_array(data: Any, name: str) -> Table:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -77,6 +78,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_limiter.after_fork)
 
 
+def _is_dask_task() -> bool:
+    """Say whether this runs on a Dask worker, which gives each of its cores a task of its own."""
+    try:
+        return "distributed" in sys.modules and sys.modules["distributed"].get_worker() is not None
+    except ValueError:
+        return False
+
+
 def resolve_threads(n_threads: int | None) -> int:
     """Return the number of threads for an `n_threads` argument."""
     check_integer("n_threads", n_threads, 1, optional=True)
@@ -86,5 +95,7 @@ def resolve_threads(n_threads: int | None) -> int:
     cores = _cores(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0)
     if n_threads is not None:
         return min(int(n_threads), cores)
+    if _is_dask_task():
+        return 1
     openmp_limits = [pool.num_threads for pool in _pools("openmp")]
     return max(1, min([cores, *openmp_limits, *_limiter.outside_limits()]))

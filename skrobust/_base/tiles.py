@@ -5,6 +5,7 @@ engine chooses the blocks and spreads the tiles over threads. Whatever consumes 
 a matrix, a score or a search, never needs more than one tile for each thread.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -78,7 +79,13 @@ class Tiling:
     """A measure with its prepared blocks. Without y, only the upper tiles of x by x are walked."""
 
     def __init__(
-        self, measure: Measure, x: Table, y: Table | None, run: Run, dtype: Any = np.float64
+        self,
+        measure: Measure,
+        x: Table,
+        y: Table | None,
+        run: Run,
+        dtype: Any = np.float64,
+        max_width: float = math.inf,
     ) -> None:
         self.x, self.y = x, y = measure.select_rows(x, y)
         self.measure, self.is_symmetric = measure, y is None
@@ -86,7 +93,7 @@ class Tiling:
         self.plan = Plan(x.n_rows, x.has_gaps or (y or x).has_gaps, np.dtype(dtype))
         cost = measure.pair_cost(self.plan)
         self.run = run.sized_for(cost * p * q + CELL_NANOSECONDS * x.n_rows * (p + q))
-        width = tile_width(cost, max(p, q))
+        width = int(min(tile_width(cost, max(p, q)), max_width))
         self.x_spans, self.y_spans = spans(p, width), spans(q, width)
         self._prepare()
         self.measure = measure.revised(run.findings)
@@ -132,6 +139,26 @@ class Tiling:
         if is_diagonal:
             values = mirror_upper(values)
         return Tile(self.x_spans[i], self.y_spans[j], values, n_obs, is_diagonal, blocks)
+
+    def against(self, y: Table) -> "Tiling":
+        """Return the tiling of these prepared columns with a few of the same table's."""
+        other = self.detached()
+        other.x_spans = [slice(0, y.n_columns)]
+        other.x_blocks, other.shape = self._blocks(y, other.x_spans), (y.n_columns,) * 2
+        return self.crossed(other, self.run)
+
+    def crossed(self, other: "Tiling | None", run: Run) -> "Tiling":
+        """Return the tiling of these prepared columns with the other's, or with themselves."""
+        tiling = self.detached()
+        tiling.run = run
+        if other is not None:
+            tiling.y_spans, tiling.y_blocks = other.x_spans, other.x_blocks
+            tiling.shape, tiling.is_symmetric = (self.shape[0], other.shape[0]), False
+        return tiling
+
+    def detached(self) -> "Tiling":
+        """Return a copy that shares the blocks, without the tables and the run."""
+        return copy.copy(self)
 
     def warn(self) -> None:
         """Raise the warnings for all that has been found."""

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from .. import _kernels
+from .._base.points import median_point
 from .._base.run import Run
 from .._base.tables import power_of_two, spans
-from .metrics import median_point
 
 _kernel = _kernels.load("nearest")
 

@@ -69,9 +69,8 @@ def mutual_neighbours(centres: Centres, run: Run) -> Iterator[Merges]:
         if n_left < (1 - MAX_SHARE_GONE) * len(alive):
             centres.keep(alive)
             nearest = np.maximum(np.cumsum(alive) - 1, 0)[nearest]
-            nearest, distance, height, fresh, alive = (
-                each[alive] for each in (nearest, distance, height, fresh, alive)
-            )
+            nearest, distance, height = nearest[alive], distance[alive], height[alive]
+            fresh, alive = fresh[alive], alive[alive]
 
 
 def _most_needed(

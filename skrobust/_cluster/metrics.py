@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from .. import _kernels
 from .._base.params import InputError, check_choice
+from .._base.points import median_point
 from .._base.run import Run
 from .._base.tables import Table, kernel_array, power_of_two
 from .._base.tiles import Measure, Plan, product_cost
@@ -23,7 +24,6 @@ SCIPY_METRICS = (
     *("jaccard", "jensenshannon", "mahalanobis", "matching", "minkowski", "rogerstanimoto"),
     *("russellrao", "seuclidean", "sokalsneath", "sqeuclidean", "yule"),
 )
-CENTRE_SAMPLE = 256
 
 
 def resolve_metric(metric: Any) -> Any:
@@ -46,12 +46,6 @@ def measure_for(metric: Any, points: Table) -> Measure:
         return metric
     points.refuse_gaps("Fill them, or use a metric that tolerates gaps: 'correlation' or 'bicor'.")
     return (Euclidean.of if metric == "euclidean" else SciPyMetric.of)(metric, points.values.T)
-
-
-def median_point(points: np.ndarray) -> np.ndarray:
-    """Return a point made of each coordinate's middle value in a sample."""
-    sample = np.sort(points[:: -(-len(points) // CENTRE_SAMPLE)], axis=0)
-    return sample[len(sample) // 2].astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,5 +108,5 @@ class Biwt(ExactCorrelation):
 
 def _note(caveat: Caveat, pairs: Pairs, by_a: np.ndarray, by_b: np.ndarray, run: Run) -> None:
     a, b = pairs.a, pairs.b
-    run.findings.add(caveat, a.name, a.start, by_a.any(axis=1), int(by_a.sum()))
-    run.findings.add(caveat, b.name, b.start, by_b.any(axis=0), int((by_b & ~by_a).sum()))
+    run.findings.add(caveat, a.name, a.start, by_a.max(axis=1), int(by_a.sum()))
+    run.findings.add(caveat, b.name, b.start, by_b.max(axis=0), int((by_b & ~by_a).sum()))

@@ -1,7 +1,7 @@
 """The biweight estimate of one pair, in full."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,7 @@ def biwt_estimate(
     findings.warn(*tables)
     weights = np.full(len(pair), np.nan)
     weights[shared] = result.weights
-    return BiwtEstimate(**vars(result) | {"weights": weights})
+    return replace(result, weights=weights)
 
 
 def _read_vector(data: ArrayLike, name: str) -> Table:
@@ -96,7 +96,9 @@ def _read_vector(data: ArrayLike, name: str) -> Table:
 
 
 def _undefined(n: int, n_iter: int = 0) -> BiwtEstimate:
-    return BiwtEstimate(np.nan, *(np.full(shape, np.nan) for shape in (2, (2, 2), n)), n_iter)
+    return BiwtEstimate(
+        np.nan, np.full(2, np.nan), np.full((2, 2), np.nan), np.full(n, np.nan), n_iter
+    )
 
 
 def _note(findings: Findings, caveat: Any, marked: np.ndarray) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.findings import Findings
-from .._base.pairs import Found, Names, collect_pairs, marked_pairs
+from .._base.pairs import Found, Names, collect, marked_pairs
 from .._base.params import check_real
 from .._base.run import Run
 from .._base.tables import Table
-from .._base.tiles import Measure, Plan, Tile, Tiling
+from .._base.tiles import Measure, Plan, Tiling
 from .inputs import read_job, with_min_periods
 from .measure import Correlation
 from .pearson import Pearson
@@ -131,7 +131,8 @@ def flag_discordant_pairs(
     """
     rule = make_rule(min_correlation, min_difference)
     tiling = tile_both(X, method, min_periods, options, Run.start(n_threads, verbose, n_jobs))
-    i, j, values = collect_pairs(tiling, rule, "flagging", TOO_MANY)
+    most = tiling.shape[0] ** 2
+    i, j, values = collect(rule, tiling, tiling.n_tiles, most, tiling.run, TOO_MANY)
     pearson, robust = values.reshape(2, -1)
     tiling.warn()
     order = np.lexsort((j, i, -np.abs(pearson - robust)))
@@ -156,7 +157,10 @@ def make_rule(min_correlation: float, min_difference: float) -> Any:
     return partial(_discordant, min_correlation, min_difference)
 
 
-def _discordant(min_correlation: float, min_difference: float, tile: Tile) -> Found | None:
+def _discordant(
+    min_correlation: float, min_difference: float, tiling: Tiling, position: int, run: Run
+) -> Found | None:
+    tile = tiling.tile(*tiling.blocks_at(position), run)
     is_strong = (np.abs(tile.values) > min_correlation).any(axis=0)
     return marked_pairs(
         tile, is_strong & (np.abs(tile.values[0] - tile.values[1]) > min_difference)

@@ -1,5 +1,6 @@
 """The functions that return a whole correlation matrix."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from .._base.params import InputError, check_choice, float_dtype, is_flag
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Tiling
-from .inputs import read_job
-from .methods import MEASURES
+from .inputs import WEIGHTS, read_job, refuse_one_sided
+from .methods import MEASURES, make_measure
 
 TOO_LARGE = (
     "Halve it with dtype=numpy.float32, stream it to a memory map with out=, or keep only the "
@@ -41,7 +42,8 @@ def cor(
     Parameters
     ----------
     X : array-like or data frame of shape (n_samples, p), or a vector if there is a Y
-        The variables, in columns. NaN is missing.
+        The variables, in columns. NaN is missing. For Pearson it may be sparse, without gaps. A
+        Dask array gives a lazy Dask array.
     Y : array-like or data frame of shape (n_samples, q) or (n_samples,), optional
         The variables to correlate those of X with. By default, X itself.
     method : str, default="pearson"
@@ -251,7 +253,9 @@ def biwt(
 
 def _matrix(method: str, X: Any, Y: Any, options: dict, dtype: Any, out: Any, run: Run) -> Any:
     dtype = float_dtype(dtype)
-    measure, x, y = read_job(method, X, Y, options)
+    if _is_dask_array(X) or _is_dask_array(Y):
+        return _lazy_matrix(method, X, Y, options | {"out": out}, dtype, run)
+    measure, x, y = read_job(method, X, Y, options, allow_sparse=True)
     shape = x.n_columns, (y or x).n_columns
     if out is None:
         values = allocate(shape, dtype, TOO_LARGE, layout_for(x, y))
@@ -261,6 +265,22 @@ def _matrix(method: str, X: Any, Y: Any, options: dict, dtype: Any, out: Any, ru
     tiling.fill(values, measure.name)
     tiling.warn()
     return label_matrix(values, x, y)
+
+
+def _is_dask_array(data: Any) -> bool:
+    return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
+
+
+def _lazy_matrix(method: str, X: Any, Y: Any, options: dict, dtype: np.dtype, run: Run) -> Any:
+    from .lazy import lazy_matrix
+
+    for name in "out", *WEIGHTS:
+        if options.pop(name, None) is not None:
+            raise InputError(f"{name} cannot be used with a Dask array. Pass arrays in memory.")
+    measure = make_measure(method, **options)
+    if Y is None:
+        refuse_one_sided(measure)
+    return lazy_matrix(measure, X, Y, dtype, run.asked_threads)
 
 
 def _check_out(out: Any, x: Table, y: Table, dtype: np.dtype) -> np.ndarray:
@@ -273,6 +293,6 @@ def _check_out(out: Any, x: Table, y: Table, dtype: np.dtype) -> np.ndarray:
         )
     if not out.flags.writeable:
         raise InputError("out is read-only. Open a memory map with mode='w+' or 'r+'.")
-    if any(np.shares_memory(out, table.values) for table in (x, y)):
+    if any(not table.is_sparse and np.shares_memory(out, table.values) for table in (x, y)):
         raise InputError("out shares memory with the input. Pass another array.")
     return out if out.ndim == 2 else out.reshape(x.n_columns, y.n_columns)

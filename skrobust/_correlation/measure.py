@@ -60,11 +60,11 @@ class Correlation(Measure):
         check_integer("min_periods", self.min_periods, 1)
         check_real("quick", self.quick, "[0, 1]")
 
-    @abstractmethod
     def summarise(
         self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
     ) -> tuple[Any, np.ndarray, np.ndarray]:
         """Return the block's state, its defined columns, and those whose scale broke down."""
+        raise NotImplementedError(f"{type(self).__name__} must define summarise or prepare")
 
     @abstractmethod
     def correlate(self, pairs: Pairs, run: Run) -> np.ndarray:
@@ -83,12 +83,7 @@ class Correlation(Measure):
                 table.refuse_gaps("Fill them, or use missing='pairwise'.")
         if self.missing != "complete" or not any(table.has_gaps for table in tables):
             return x, y
-        complete = ~np.any([np.isnan(table.values).any(axis=1) for table in tables], axis=0)
-        if not complete.any():
-            raise InputError(
-                "missing='complete' leaves no rows, because every row has a gap. Use "
-                "missing='pairwise', or drop the emptiest columns."
-            )
+        complete = refuse_no_rows(complete_rows(tables))
         return x.take_rows(complete), y and y.take_rows(complete)
 
     def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> Block:
@@ -147,6 +142,21 @@ class ExactCorrelation(Correlation):
         super().__post_init__()
         if self.quick:
             reject("quick", self.quick, f"0 for {self.name!r}, which has no approximation")
+
+
+def complete_rows(tables: list[Table]) -> np.ndarray:
+    """Mark the rows that have no gap in any of the tables."""
+    return ~np.any([np.isnan(table.values).any(axis=1) for table in tables], axis=0)
+
+
+def refuse_no_rows(complete: np.ndarray) -> np.ndarray:
+    """Return the marks of the complete rows, if there are any."""
+    if not complete.any():
+        raise InputError(
+            "missing='complete' leaves no rows, because every row has a gap. Use "
+            "missing='pairwise', or drop the emptiest columns."
+        )
+    return complete
 
 
 def check_sides(name: str, value: object) -> None:

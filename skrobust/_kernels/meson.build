@@ -13,6 +13,7 @@ kernels = [
   'nearest',
   'pearson',
   'piecewise',
+  'prune',
   'spearman',
   'weights',
 ]

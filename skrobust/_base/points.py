@@ -1,0 +1,122 @@
+"""Columns as points, dense or sparse, with the products that pair searches need."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from .. import _kernels
+from .tables import CHUNK_CELLS, spans
+
+_kernel = _kernels.load("prune")
+
+# Above this density, BLAS on dense pieces beats a sparse product.
+MIN_DENSITY_FOR_BLAS = 0.03
+CENTRE_SAMPLE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class DensePoints:
+    """Points in the rows of a contiguous array."""
+
+    rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, some: Any) -> Self:
+        return type(self)(self.rows[some])
+
+    def project(self, directions: np.ndarray) -> np.ndarray:
+        """Return the coordinates along the directions, which are rows."""
+        return self.rows @ directions.T
+
+    def measure(self, i: np.ndarray, other: Self, j: np.ndarray, metric: str) -> np.ndarray:
+        """Return the "dot" product or a distance of each pair."""
+        return _kernel.measure(self.rows, i, other.rows, j, metric)
+
+
+@dataclass(frozen=True, eq=False)
+class SparsePoints:
+    """Points that are sparse rows less a mean each, which is never subtracted."""
+
+    rows: Any
+    means: np.ndarray
+
+    @classmethod
+    def standardised(cls, columns: Any, centre: bool) -> tuple[Self, np.ndarray]:
+        """Return the columns as unit vectors, and which are defined. The others become 0.
+
+        A column that is more than half full is centred outright. In the others the mean is less
+        than the standard deviation, so leaving it implicit loses no precision.
+        """
+        rows = sparse.csr_array(columns.T, dtype=float, copy=True)
+        rows.eliminate_zeros()
+        n = rows.shape[1]
+        rows = _scaled(rows, np.ldexp(1.0, -np.clip(np.frexp(_largest(rows))[1], -1000, 1000)))
+        is_full = centre & (np.diff(rows.indptr) > n / 2)
+        if is_full.any():
+            full = rows[is_full].toarray()
+            for _ in range(2):
+                full -= full.mean(axis=1, keepdims=True)
+            stacked = sparse.vstack([rows[~is_full], sparse.csr_array(full)], format="csr")
+            rows = stacked[np.argsort(np.argsort(is_full, kind="stable"))]
+        means = rows.sum(axis=1) / n * centre
+        norms = np.sqrt(np.maximum(rows.power(2).sum(axis=1) - n * means**2, 0))
+        factors = np.divide(1, norms, out=np.zeros(len(norms)), where=norms > 0)
+        return cls(_scaled(rows, factors), means * factors), norms > 0
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    def __getitem__(self, some: Any) -> Self:
+        return type(self)(self.rows[some], self.means[some])
+
+    def project(self, directions: np.ndarray) -> np.ndarray:
+        """Return the coordinates along the directions, which are rows."""
+        return self.rows @ directions.T - np.outer(self.means, directions.sum(axis=1))
+
+    def products(self, other: Self) -> np.ndarray:
+        """Return the dot products of all pairs."""
+        a, b, n = self.rows, other.rows, self.rows.shape[1]
+        if min(a.nnz / len(self), b.nnz / len(other)) < MIN_DENSITY_FOR_BLAS * n:
+            products = (a @ b.T).toarray()
+        else:
+            a, b, products = a.tocsc(), b.tocsc(), np.zeros((len(self), len(other)))
+            for piece in spans(n, 1024):
+                products += a[:, piece].toarray() @ b[:, piece].toarray().T
+        products -= np.outer(self.means, other._totals()) + np.outer(
+            self.rows.sum(axis=1), other.means
+        )
+        return products
+
+    def measure(self, i: np.ndarray, other: Self, j: np.ndarray, metric: str) -> np.ndarray:
+        """Return the "dot" product of each pair, or without means its Euclidean distance."""
+        values = np.empty(len(i))
+        for some in spans(len(i), CHUNK_CELLS * len(self) // (self.rows.nnz + len(self))):
+            a, b = self[i[some]], other[j[some]]
+            if metric == "dot":
+                implicit = a.means * b._totals() + a.rows.sum(axis=1) * b.means
+                values[some] = a.rows.multiply(b.rows).sum(axis=1) - implicit
+            else:
+                values[some] = np.sqrt((a.rows - b.rows).power(2).sum(axis=1))
+        return values
+
+    def _totals(self) -> np.ndarray:
+        return self.rows.sum(axis=1) - self.rows.shape[1] * self.means
+
+
+def _largest(rows: Any) -> np.ndarray:
+    return abs(rows).max(axis=1).toarray().ravel()
+
+
+def _scaled(rows: Any, factors: np.ndarray) -> Any:
+    rows.data *= np.repeat(factors, np.diff(rows.indptr))
+    return rows
+
+
+def median_point(points: np.ndarray) -> np.ndarray:
+    """Return a point made of each coordinate's middle value in a sample."""
+    sample = np.sort(points[:: -(-len(points) // CENTRE_SAMPLE)], axis=0)
+    return sample[len(sample) // 2].astype(float)

@@ -1,0 +1,40 @@
+"""Pearson's correlation of sparse columns, which are centred implicitly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._base.findings import CONSTANT
+from .._base.points import SparsePoints
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Plan
+from .measure import Block, Correlation, Pairs, applies_to
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparsePearson(Correlation):
+    """Pearson's correlation of tables without gaps, of which at least one is sparse."""
+
+    name = "pearson"
+
+    cosine: bool | str = False
+
+    def pair_cost(self, plan: Plan) -> float:
+        """Return roughly the nanoseconds that one pair takes."""
+        return 10 + 0.005 * plan.n_rows
+
+    def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> Block:
+        """Return the block of some columns as sparse unit vectors."""
+        columns = sparse.csc_array(table.values[:, span])
+        points, defined = SparsePoints.standardised(
+            columns, not applies_to(self.cosine, table.name)
+        )
+        run.findings.add(CONSTANT, table.name, span.start, ~defined & (plan.n_rows > 1))
+        counts, no_gaps = np.full(len(points), plan.n_rows), (np.empty(0), np.empty(0))
+        return Block(table.name, span.start, plan.n_rows, counts, defined, no_gaps, None, points)
+
+    def correlate(self, pairs: Pairs, run: Run) -> np.ndarray:
+        """Multiply the unit vectors."""
+        return pairs.a.state.products(pairs.b.state)

@@ -1,0 +1,1 @@
+"""Searches for pairs of columns that never form the matrix."""

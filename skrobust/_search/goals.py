@@ -1,0 +1,95 @@
+"""What a search wants: pairs above a threshold, the strongest few, or pairs within a radius."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base.pairs import Found
+
+# So that duplicates reach a threshold of 1.
+TOLERANCE = 1e-12
+
+
+@dataclass
+class AtLeast:
+    """Correlations from a threshold up."""
+
+    threshold: float
+    absolute: bool
+    metric = "dot"
+
+    @property
+    def floor(self) -> float:
+        """The least strength that is kept."""
+        return self.threshold - TOLERANCE
+
+    @property
+    def radius(self) -> float:
+        """The Euclidean distance beyond which no pair is wanted."""
+        return math.sqrt(2 * min(1 - self.floor, 2) + TOLERANCE)
+
+    def strength(self, values: np.ndarray) -> np.ndarray:
+        """Return what pairs are ranked by."""
+        return np.abs(values) if self.absolute else values
+
+    def select(self, found: Found) -> Found:
+        """Keep the wanted pairs."""
+        return found.take(self.strength(found.values) >= self.floor)
+
+    def in_order(self, found: Found) -> Found:
+        """Put the strongest first, and equals by position."""
+        return found.take(np.lexsort((found.j, found.i, -self.strength(found.values))))
+
+
+@dataclass
+class Strongest(AtLeast):
+    """The n strongest correlations. The threshold rises as they are found.
+
+    Threads may overwrite each other's `best`. Any n real pairs give a safe threshold.
+    """
+
+    n: int
+    best: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def select(self, found: Found) -> Found:
+        """Keep the pairs that may be among the strongest, and raise the threshold."""
+        found = self.in_order(super().select(found))
+        best = (
+            np.concatenate([self.best, self.strength(found.values)]) if len(found.i) else self.best
+        )
+        if len(found.i):
+            self.best = best = -np.partition(-best, min(self.n, len(best)) - 1)[: self.n]
+            self.raise_to(best)
+        return found
+
+    def raise_to(self, strengths: np.ndarray) -> None:
+        """Raise the threshold by the strengths of some distinct pairs."""
+        if len(strengths) >= self.n:
+            self.threshold = max(self.threshold, np.partition(strengths, -self.n)[-self.n])
+
+    def in_order(self, found: Found) -> Found:
+        """Return the n strongest, in order."""
+        return super().in_order(found).take(slice(self.n))
+
+
+@dataclass
+class Within(AtLeast):
+    """Distances up to minus the threshold. `stretch` turns one into a bound on the Euclidean."""
+
+    metric: str = "euclidean"
+    stretch: float = 1.0
+
+    @property
+    def floor(self) -> float:
+        """The least strength that is kept."""
+        return self.threshold * (1 + 1e-15)
+
+    @property
+    def radius(self) -> float:
+        """The Euclidean distance beyond which no pair is wanted."""
+        return -self.floor * self.stretch
+
+    def strength(self, values: np.ndarray) -> np.ndarray:
+        """Return what pairs are ranked by."""
+        return -values

@@ -1,0 +1,152 @@
+"""Prune pairs by a truncated SVD (Baglama, Kane, Lewis and Poliakov).
+
+A projection on orthonormal directions never lengthens a distance. So a pair that is too far apart
+in the leading singular directions can be dropped, and none that is wanted is lost.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils.extmath import randomized_svd
+
+from .. import _kernels
+from .._base.pairs import Found, join
+from .._base.run import Run
+from .._base.tables import CHUNK_CELLS, spans
+from .._base.threads import limit_blas
+from .goals import AtLeast, Strongest
+from .screen import Points, Space
+
+_kernel = _kernels.load("prune")
+
+BLOCK = 64
+BLOCKS_AN_ITEM = 8
+RANKS = np.array([2, 4, 8, 12, 16, 24, 32])
+
+# With fewer points on a side, finding the directions costs as much as scanning.
+MIN_POINTS = 2000
+SAMPLE = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Boxed:
+    """Projected points in k-d order, as the kernel takes them, and their original positions."""
+
+    blocks: tuple
+    order: np.ndarray
+
+    def negated(self) -> "Boxed":
+        """Return the points mirrored in the origin."""
+        coordinates, low, high, count = self.blocks
+        return Boxed((-coordinates, -high, -low, count), self.order)
+
+
+@dataclass(frozen=True, eq=False)
+class Pruner:
+    """One side's boxes, the other's with each sign to search, and the error of a distance."""
+
+    a: Boxed
+    others: dict[int, Boxed]
+    slack: float
+
+    @property
+    def n_items(self) -> int:
+        """The number of pieces of work."""
+        return -(-len(self.a.blocks[0]) // BLOCKS_AN_ITEM)
+
+
+def plan_pruning(space: Space, goal: AtLeast, run: Run) -> Pruner | None:
+    """Project the points at the rank that a sample finds cheapest, or return None to scan."""
+    b = space.a if space.b is None else space.b
+    if min(len(space.a), len(b)) < MIN_POINTS:
+        return None
+    rng = np.random.default_rng(0)
+    picks = rng.choice(len(space.a), 2 * SAMPLE, replace=False)
+    i, j = picks[:SAMPLE], picks[SAMPLE:] if space.b is None else rng.choice(len(b), SAMPLE, False)
+    first, second = space.centred(space.a[i]), space.centred(b[j])
+    with limit_blas(1):
+        directions = randomized_svd(
+            first.rows, min(RANKS[-1], first.rows.shape[1]), n_iter=2, random_state=0
+        )[2]
+        if isinstance(goal, Strongest):
+            goal.raise_to(
+                goal.strength(space.measure(i.repeat(SAMPLE), np.tile(j, SAMPLE), "dot").values)
+            )
+        rank = choose_rank(
+            first.project(directions), second.project(directions), goal, _length(space.a)
+        )
+    return _project(space, goal, directions[:rank], run) if rank else None
+
+
+def choose_rank(a: np.ndarray, b: np.ndarray, goal: AtLeast, length: float) -> int:
+    """Return the cheapest rank for a sample's coordinates, or 0 if a scan is cheaper.
+
+    Costs are nanoseconds a pair. The share that two directions leave stands for the boxes' effect.
+    """
+    ranks = np.unique(np.minimum(RANKS, a.shape[1]))
+    left = np.empty(len(ranks))
+    for k, rank in enumerate(ranks):
+        norms = (a[:, :rank] ** 2).sum(axis=1)[:, None] + (b[:, :rank] ** 2).sum(axis=1)
+        left[k] = np.mean(norms - 2 * a[:, :rank] @ b[:, :rank].T <= min(goal.radius, 1e15) ** 2)
+    costs = (1 + goal.absolute) * (0.04 * ranks * min(1, 3 * left[0]) + left * (60 + 0.5 * length))
+    return int(ranks[costs.argmin()]) if costs.min() < 0.2 + 0.005 * length else 0
+
+
+def search_boxes(job: tuple[Pruner, Space, AtLeast], position: int, run: Run) -> Found:
+    """Return the wanted pairs of a few of the first side's blocks."""
+    pruner, space, goal = job
+    a, start, parts = pruner.a, position * BLOCKS_AN_ITEM, []
+    stop = min(start + BLOCKS_AN_ITEM, len(a.blocks[0]))
+    for sign, b in pruner.others.items():
+        limit = (goal.radius * (1 + 1e-5) + pruner.slack) ** 2
+        i, j = (
+            _kernel.candidates(a.blocks, b.blocks, start, stop, space.b is None, limit)
+            .reshape(-1, 2)
+            .T
+        )
+        distinct = i < j if space.b is None else slice(None)
+        found = space.measure(a.order[i[distinct]], b.order[j[distinct]], goal.metric)
+        parts.append(found.take((found.values >= 0) == (sign > 0)) if goal.absolute else found)
+    return goal.select(join(parts))
+
+
+def _length(points: Any) -> float:
+    """Return the work in one product, in entries of a dense one."""
+    return (
+        points.rows.shape[1]
+        if isinstance(points.rows, np.ndarray)
+        else 2000 + 20 * points.rows.nnz / len(points)
+    )
+
+
+def _project(space: Space, goal: AtLeast, directions: np.ndarray, run: Run) -> Pruner:
+    def project(points: Points) -> np.ndarray:
+        chunks = spans(len(points), max(CHUNK_CELLS // directions.shape[1], 256))
+        return np.concatenate(
+            run.map(lambda some, run: space.centred(points[some]).project(directions), chunks)
+        )
+
+    sides = [project(points) for points in (space.a, space.b) if points is not None]
+    boxed = [_box(coordinates.astype(np.float32)) for coordinates in sides]
+    others = {1: boxed[-1]} | ({-1: boxed[-1].negated()} if goal.absolute else {})
+    # float32 moves each point by up to 6e-8 of its length, and float64 a little of its full one.
+    longest = max(np.sqrt(np.einsum("ij,ij->i", each, each).max()) for each in sides)
+    return Pruner(boxed[0], others, float(3e-7 * longest + 1e-12 * np.sqrt(directions.shape[1])))
+
+
+def _box(coordinates: np.ndarray) -> Boxed:
+    """Split along the widest direction, at whole blocks, until each part is one block."""
+    count = len(coordinates)
+    order, parts = np.arange(count), [(0, count)]
+    while parts:
+        start, stop = parts.pop()
+        if stop - start > BLOCK:
+            members, half = order[start:stop], -(-(stop - start) // BLOCK) // 2 * BLOCK
+            sample = coordinates[members[:: len(members) // BLOCK]]
+            widest = np.abs(sample[1:] - sample[:-1]).sum(axis=0).argmax()
+            members[:] = members[np.argpartition(coordinates[members, widest], half)]
+            parts += [(start, start + half), (start + half, stop)]
+    padded = coordinates[np.pad(order, (0, -count % BLOCK), "edge")]
+    blocks = padded.reshape(-1, BLOCK, coordinates.shape[1]).transpose(0, 2, 1).copy()
+    return Boxed((blocks, blocks.min(axis=2), blocks.max(axis=2), count), order)

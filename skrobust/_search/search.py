@@ -1,0 +1,109 @@
+"""Choose for each pair how it is searched: pruned, screened, or by the measure's own tiles."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._base.pairs import Found, collect, join, marked_pairs
+from .._base.points import DensePoints, SparsePoints
+from .._base.run import Run
+from .._base.tables import Table
+from .._base.tiles import Tiling
+from .._correlation.dot_product import DotProduct
+from .._correlation.measure import Correlation
+from .._correlation.sparse import SparsePearson
+from .goals import AtLeast, Strongest
+from .pruning import plan_pruning, search_boxes
+from .screen import Space, screen_tile, tile_space
+
+
+def search_points(space: Space, goal: AtLeast, run: Run, advice: str) -> Found:
+    """Return the wanted pairs of points."""
+    most = _most_pairs(goal, len(space.a), len(space.a if space.b is None else space.b))
+    if pruner := plan_pruning(space, goal, run):
+        return collect(search_boxes, (pruner, space, goal), pruner.n_items, most, run, advice)
+    tiling = tile_space(space, goal, run)
+    return collect(screen_tile, (tiling, space, goal), tiling.n_tiles, most, tiling.run, advice)
+
+
+def search_correlations(
+    measure: Correlation, x: Table, y: Table | None, goal: AtLeast, run: Run, advice: str
+) -> Found:
+    """Return the wanted pairs of columns in order, and warn.
+
+    Columns whose vector does not depend on the partner are put first, and searched as points.
+    """
+    x, y = measure.select_rows(x, y)
+    fixed = [_has_fixed_vector(measure, table) for table in (x, y or x)]
+    orders = [np.argsort(~each, kind="stable") for each in fixed]
+    n_fixed = [int(each.sum()) for each in fixed]
+    tiling = Tiling(measure, _reordered(x, orders[0]), y and _reordered(y, orders[1]), run)
+    parts = [_search_tiles(tiling, n_fixed, goal, advice)]
+    tiling.warn()
+    if min(n_fixed) and x.n_rows >= measure.min_periods:
+        a, at_a = _points(tiling.x_blocks, n_fixed[0])
+        b, at_b = (None, at_a) if y is None else _points(tiling.y_blocks, n_fixed[1])
+        del tiling
+        if len(at_a) and len(at_b):
+            found = search_points(Space(a, b), goal, run, advice)
+            parts.append(Found(at_a[found.i], at_b[found.j], found.values))
+    i, j, values = join(parts)
+    i, j = orders[0][i], orders[1][j]
+    return goal.in_order(
+        Found(*((np.minimum(i, j), np.maximum(i, j)) if y is None else (i, j)), values)
+    )
+
+
+def _most_pairs(goal: AtLeast, p: int, q: int) -> int:
+    return min(goal.n, p * q) if isinstance(goal, Strongest) else p * q
+
+
+def _has_fixed_vector(measure: Correlation, table: Table) -> np.ndarray:
+    """Mark the columns that correlate with each other as the products of their own vectors."""
+    is_product = isinstance(measure, DotProduct | SparsePearson)
+    if not (is_product and table.has_gaps):
+        return np.full(table.n_columns, is_product)
+    overlooked = int(measure.quick * table.n_rows) if measure.missing == "pairwise" else 0
+    return np.isnan(table.values).sum(axis=0) <= min(
+        overlooked, (table.n_rows - measure.min_periods) // 2
+    )
+
+
+def _reordered(table: Table, order: np.ndarray) -> Table:
+    return table if (np.diff(order) > 0).all() else table.take_columns(order)
+
+
+def _points(blocks: list[Any], count: int) -> tuple[Any, np.ndarray]:
+    """Return the unit vectors of the defined ones among the first columns, and their positions."""
+    kept = [
+        block.defined & (block.start + np.arange(len(block.defined)) < count) for block in blocks
+    ]
+    positions, pieces = np.flatnonzero(np.concatenate(kept)), list(zip(blocks, kept, strict=True))
+    if isinstance(blocks[0].state, SparsePoints):
+        rows = sparse.vstack([block.state.rows for block in blocks], format="csr")
+        return SparsePoints(rows, np.concatenate([block.state.means for block in blocks]))[
+            positions
+        ], positions
+    units = [block.state.unit if keep.all() else block.state.unit[keep] for block, keep in pieces]
+    return DensePoints(np.concatenate(units)), positions
+
+
+def _search_tiles(tiling: Tiling, n_fixed: list[int], goal: AtLeast, advice: str) -> Found:
+    """Return the wanted pairs in which a column's vector is not fixed."""
+    sides = zip((tiling.x_spans, tiling.y_spans), n_fixed, strict=True)
+    down, across = (np.array([span.stop > count for span in spans]) for spans, count in sides)
+    needed = down[:, None] | across
+    blocks = np.argwhere(np.triu(needed) if tiling.is_symmetric else needed)
+    most = _most_pairs(goal, *tiling.shape)
+    return collect(
+        _search_tile, (tiling, blocks, n_fixed, goal), len(blocks), most, tiling.run, advice
+    )
+
+
+def _search_tile(job: tuple, position: int, run: Run) -> Found | None:
+    tiling, blocks, n_fixed, goal = job
+    tile = tiling.tile(*blocks[position], run)
+    if (found := marked_pairs(tile, goal.strength(tile.values) >= goal.floor)) is None:
+        return None
+    return goal.select(found.take((found.i >= n_fixed[0]) | (found.j >= n_fixed[1])))

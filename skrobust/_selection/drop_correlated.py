@@ -1,0 +1,152 @@
+"""Drop the columns that others stand for."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+
+from .._base.columns import load_columns
+from .._base.findings import Findings
+from .._base.pairs import Found
+from .._base.params import check_choice, check_real
+from .._base.public import public
+from .._base.run import Run
+from .._base.tables import CHUNK_CELLS, Table, spans
+from .._search.goals import AtLeast
+from .._search.search import search_correlations
+from .relevance import relevance
+from .selector import CorrelationSelector
+
+
+@public
+class DropCorrelated(CorrelationSelector):
+    """Drop each column that correlates strongly, either way, with one that is kept.
+
+    Columns are visited in order of preference, and kept unless a kept one reaches the threshold.
+    Ties go to fewer gaps, then larger variance, then the name, then the position. So the result
+    does not depend on the order of named columns, unless ``prefer="first"``. A constant column
+    correlates with nothing, and is kept.
+
+    Parameters
+    ----------
+    threshold : float in (0, 1], default=0.9
+        The ``abs(r)`` from which two columns are redundant.
+    correlation : str or correlation estimator, default="pearson"
+        A measure that `cor` names, or an estimator such as ``BicorTransformer(quick=0.1)``.
+    min_periods : int, optional
+        Pairs with fewer shared rows are not redundant. By default, half the rows, from 2 to 10.
+    prefer : {"central", "first", "target"}, default="central"
+        Prefer columns with more redundant partners, earlier columns, or those that correlate more
+        with y, as `SelectByCorrelation` scores them.
+    n_threads, verbose
+        As in `cor`.
+
+    Attributes
+    ----------
+    representative_ : ndarray of shape (n_features,)
+        The position of the kept column that correlates most with each; its own if it is kept.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all were strings.
+
+    Examples
+    --------
+    >>> from skrobust import DropCorrelated
+    >>> X = [[1, 9, -2], [2, 1, -4], [3, 8, -7], [4, 3, -8]]
+    >>> DropCorrelated(0.9).fit(X).representative_
+    array([2, 1, 2])
+    """
+
+    def __init__(
+        self,
+        threshold: float = 0.9,
+        *,
+        correlation: Any = "pearson",
+        min_periods: int | None = None,
+        prefer: str = "central",
+        n_threads: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.threshold = threshold
+        self.correlation = correlation
+        self.min_periods = min_periods
+        self.prefer = prefer
+        self.n_threads = n_threads
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = self.prefer == "target"
+        return tags
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Choose the columns to keep.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The training data. NaN is missing.
+        y : array-like of shape (n_samples,), optional
+            The target, if ``prefer="target"``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        check_real("threshold", self.threshold, "(0, 1]")
+        check_choice("prefer", self.prefer, ("central", "first", "target"))
+        table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
+        measure, merit = self._resolve_measure(table), -np.arange(table.n_columns)
+        if self.prefer == "target":
+            scores = relevance(measure, table, y, "auto", replace(run, findings=Findings())).scores
+            merit = np.fmax(scores, -1).round(12)
+        goal = AtLeast(self.threshold, absolute=True)
+        pairs = search_correlations(measure, table, None, goal, run, "Raise the threshold.")
+        if self.prefer == "central":
+            merit = np.bincount(np.concatenate([pairs.i, pairs.j]), minlength=table.n_columns)
+        self.representative_ = _representatives(pairs, _ranks(merit, table, run))
+        self._support = self.representative_ == np.arange(table.n_columns)
+        return self
+
+
+def _ranks(merit: np.ndarray, table: Table, run: Run) -> np.ndarray:
+    """Return each column's place in the order of preference."""
+
+    def describe(span: slice, run: Run) -> np.ndarray:
+        columns = load_columns(table.values[:, span], run)
+        values, counts = np.nan_to_num(columns.values, copy=False), np.maximum(columns.counts, 1)
+        values = (values - (values.sum(axis=1) / counts)[:, None]) * columns.present
+        size = np.maximum(np.abs(values).max(axis=1), np.finfo(float).tiny)
+        spread = np.sqrt(np.square(values / size[:, None]).sum(axis=1) / counts)
+        # Rounded, so that a shifted or reordered copy ties and the name decides.
+        with np.errstate(divide="ignore"):
+            return np.array([columns.counts, np.log(spread * (size / columns.factors)).round(11)])
+
+    counts, spread = np.hstack(
+        run.map(describe, spans(table.n_columns, CHUNK_CELLS // table.n_rows))
+    )
+    names = (
+        np.zeros(table.n_columns)
+        if table.labels is None
+        else np.array(list(map(str, table.labels)))
+    )
+    return np.argsort(np.lexsort((names, -spread, -counts, -merit)))
+
+
+def _representatives(pairs: Found, ranks: np.ndarray) -> np.ndarray:
+    columns, partners = np.concatenate([pairs.i, pairs.j]), np.concatenate([pairs.j, pairs.i])
+    order = np.lexsort((ranks[partners], -np.tile(np.abs(pairs.values).round(12), 2), columns))
+    columns, partners = columns[order], partners[order]
+    starts, kept = np.searchsorted(columns, np.arange(len(ranks) + 1)), np.ones(len(ranks), bool)
+    linked = np.flatnonzero(np.diff(starts))
+    for column in linked[np.argsort(ranks[linked])].tolist():
+        if kept[column]:
+            kept[partners[starts[column] : starts[column + 1]]] = False
+    dropped, strongest = np.unique(columns[kept[partners]], return_index=True)
+    representatives = np.arange(len(ranks))
+    representatives[dropped] = partners[kept[partners]][strongest]
+    return representatives

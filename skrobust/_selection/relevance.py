@@ -1,0 +1,122 @@
+"""Score columns by their correlation with a target."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.classes import read_labels
+from .._base.params import InputError, is_flag, is_integer
+from .._base.run import Run
+from .._base.tables import Table, check_aligned, read_table
+from .._base.tiles import Tile, Tiling
+from .._correlation.bend import PercentageBend
+from .._correlation.bicor import Bicor
+from .._correlation.biwt import Biwt
+from .._correlation.inputs import with_min_periods
+from .._correlation.measure import Correlation
+from .._correlation.significance import tile_pvalues
+from .._correlation.student import t_statistic
+
+MAX_INTEGER_CLASSES = 20
+
+
+class Relevance(NamedTuple):
+    """Each column's |r| with the target, its p-value, and the rows behind it."""
+
+    scores: np.ndarray
+    pvalues: np.ndarray
+    n_obs: np.ndarray
+
+
+def f_bicor(X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Test each column's biweight midcorrelation with the target, as a score for `SelectKBest`.
+
+    These are the scores of the default `SelectByCorrelation`. This function tolerates gaps, but
+    `SelectKBest` itself does not.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n_samples, n_features)
+        The columns to score.
+    y : array-like of shape (n_samples,)
+        A continuous target, or class labels.
+
+    Returns
+    -------
+    F : ndarray of shape (n_features,)
+        The square of Student's t. NaN where the correlation is undefined.
+    p : ndarray of shape (n_features,)
+        The p-values.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.feature_selection import SelectKBest
+    >>> from skrobust import f_bicor
+    >>> SelectKBest(f_bicor, k=3).fit_transform(*load_wine(return_X_y=True)).shape
+    (178, 3)
+    """
+    x, run = read_table(X, "X"), Run.start(None)
+    found = relevance(with_min_periods(Bicor(), "bicor", None, x.n_rows), x, y, "auto", run)
+    return t_statistic(found.scores, found.n_obs - 2) ** 2, found.pvalues
+
+
+def relevance(measure: Correlation, x: Table, y: Any, target: str, run: Run) -> Relevance:
+    """Score the columns against y, or against the class that each separates best. Warns."""
+    if y is None:
+        raise InputError("Selection requires y to be passed, but the target y is None.")
+    if target == "classes" or (target == "auto" and _looks_like_classes(y)):
+        measure, table = _against_classes(measure, read_labels(y, x, "y", allow_gaps=True))
+    else:
+        table = read_table(y, "y", allow_vector=True)
+        check_aligned(x, table)
+        if table.n_columns != 1:
+            raise InputError(f"y must be one target, but its shape is {table.shape}.")
+    tiling = Tiling(measure, x, table, run)
+    found = np.empty((3, *tiling.shape))
+
+    def store(tile: Tile) -> None:
+        parts = np.abs(tile.values), tile_pvalues(tile, measure)[0], tile.n_obs
+        for values, out in zip(parts, found, strict=True):
+            tiling.store(tile, values, out)
+
+    tiling.map(store, "scores")
+    tiling.warn()
+    scores, pvalues, n_obs = found[:, np.arange(x.n_columns), np.fmax(found[0], -1).argmax(axis=1)]
+    return Relevance(scores, np.minimum(pvalues * table.n_columns, 1), n_obs)
+
+
+def _looks_like_classes(y: Any) -> bool:
+    dtypes = (
+        y.dtypes
+        if getattr(y, "ndim", 1) == 2 and hasattr(y, "dtypes")
+        else [getattr(y, "dtype", "")]
+    )
+    kinds = [str(dtype).lower() for dtype in dtypes]
+    if any(kind.startswith(("categor", "enum")) for kind in kinds):
+        return True
+    cells = np.asarray(y, dtype=object).ravel().tolist()
+    if any(isinstance(cell, str | bytes) or is_flag(cell) for cell in cells):
+        return True
+    values = [cell for cell in cells if isinstance(cell, int | float | np.number) and cell == cell]
+    are_integers = all("int" in kind for kind in kinds) or all(map(is_integer, values))
+    return 2 <= len(set(values)) <= (MAX_INTEGER_CLASSES if are_integers else 2)
+
+
+def _against_classes(measure: Correlation, codes: np.ndarray) -> tuple[Correlation, Table]:
+    """Return the measure that leaves the indicators unweighted, and the table of indicators."""
+    counts = np.bincount(codes[codes >= 0])
+    if len(counts) < 2:
+        raise InputError(f"y has {len(counts)} class, but selection needs at least 2.")
+    if isinstance(measure, Biwt):
+        raise InputError("biwt cannot score against classes. Use correlation='bicor'.")
+    if isinstance(measure, Bicor) and measure.max_p_outliers >= 0.5:
+        # So that a small class is not written off as outliers.
+        measure = replace(measure, max_p_outliers=counts.min() / counts.sum() / 2)
+    if isinstance(measure, Bicor | PercentageBend):
+        measure = replace(measure, robust="x")
+    classes = np.arange(len(counts) if len(counts) > 2 else 1)
+    indicators = np.where(codes[:, None] < 0, np.nan, codes[:, None] == classes)
+    return measure, Table("y", indicators, has_gaps=bool((codes < 0).any()))

@@ -1,0 +1,154 @@
+import os
+import signal
+import threading
+import time
+
+import dask
+import dask.array as da
+import joblib
+import numpy as np
+import pytest
+import sklearn
+from distributed import Client, LocalCluster
+from scipy import sparse
+from support import N, assert_close, degenerate_columns_allowed, dirty, run_python
+
+from skrobust import (
+    CorrelationModules,
+    bicor,
+    biwt,
+    close_pairs,
+    cor,
+    cor_chunked,
+    correlated_pairs,
+    flag_discordant_pairs,
+    module_stability,
+    top_pairs,
+)
+from skrobust._base.jobs import map_jobs
+from skrobust._base.run import Run
+from skrobust._correlation import lazy
+
+
+@pytest.mark.parametrize("height", [1, 7, 40, 1000])
+@pytest.mark.parametrize("q", [None, 9])
+def test_chunks_make_up_the_matrix_within_the_working_memory(height, q, rng):
+    X, Y = dirty(rng, p=90), q and dirty(rng, p=q)
+    with sklearn.config_context(working_memory=(height + 0.5) * 8 * (q or 90) / 2**20):
+        columns, chunks = zip(*cor_chunked(X, Y, method="bicor", max_p_outliers=0.1), strict=True)
+    assert max(map(len, chunks)) <= height
+    assert np.r_[columns].tolist() == list(range(90))
+    assert_close(np.vstack(chunks), bicor(X, Y, max_p_outliers=0.1))
+
+
+def test_sparse_input_streams(rng, tmp_path):
+    X = sparse.random_array((200, 50), density=0.2, rng=rng)
+    out = np.memmap(tmp_path / "r", float, "w+", shape=(50, 50))
+    assert_close(cor(X, out=out), np.corrcoef(X.toarray().T))
+    assert_close(np.vstack([chunk for _, chunk in cor_chunked(X, working_memory=0.01)]), out)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (cor, {}),
+        (cor, {"missing": "complete", "method": "kendall"}),
+        (cor, {"missing": "propagate", "dtype": np.float32}),
+        (bicor, {"pearson_fallback": "all"}),
+        (bicor, {"quick": 0.03, "max_p_outliers": 0.1}),
+        (biwt, {}),
+    ],
+)
+@pytest.mark.parametrize("other", [None, slice(2, 7), 4])
+def test_a_dask_array_gives_the_matrix_lazily(function, options, other, rng):
+    X = dirty(rng, 60, 11, gaps=0.02)
+    X[:, :4] = np.nan_to_num(X[:, :4])
+    X[:35, 10] = 0
+    Y = None if other is None else X[:, other] + rng.normal(size=X[:, other].shape)
+    result = function(da.from_array(X, (25, 4)), Y, **options)
+    assert isinstance(result, da.Array)
+    with degenerate_columns_allowed():
+        assert_close(
+            result.compute(), function(X, Y, **options), 1e-6 if "dtype" in options else 1e-12
+        )
+
+
+def test_each_block_is_prepared_once_and_the_matrix_goes_to_zarr(rng, monkeypatch, tmp_path):
+    calls, prepare, X = [], lazy._prepare, dirty(rng, p=11)
+    monkeypatch.setattr(lazy, "_prepare", lambda *arguments: calls.append(1) or prepare(*arguments))
+    with dask.config.set(scheduler="synchronous"):
+        bicor(da.from_array(X, (40, 3))).to_zarr(tmp_path / "r.zarr")
+    assert len(calls) == 4
+    assert_close(da.from_zarr(tmp_path / "r.zarr").compute(), bicor(X))
+
+
+def test_dask_is_not_imported_unless_used():
+    code = (
+        "import sys, skrobust; skrobust.top_pairs([[1, 2], [3, 5]]); print('dask' in sys.modules)"
+    )
+    assert run_python(code).stdout.strip() == "False"
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_cluster_gives_the_results_of_one_machine(client, rng):
+    X = rng.normal(size=(50, 5)).repeat(60, axis=1) + 0.5 * dirty(rng, 50, 300, gaps=0.002)
+    calls = [
+        lambda **jobs: correlated_pairs(X, threshold=0.7, method="bicor", **jobs).value,
+        lambda **jobs: top_pairs(X, n=50, **jobs).value,
+        lambda **jobs: close_pairs(np.nan_to_num(X), radius=6, **jobs).value,
+        lambda **jobs: (
+            flag_discordant_pairs(X, min_correlation=0.5, min_difference=0.2, **jobs).robust
+        ),
+        lambda **jobs: module_stability(CorrelationModules(), X, n_resamples=3, **jobs).labels,
+    ]
+    for call in calls:
+        with joblib.parallel_config(backend="dask"):
+            spread = call(n_jobs=-1)
+        assert len(spread)
+        assert_close(spread, call())
+    assert_close(bicor(da.from_array(X, (50, 100))).compute(), bicor(X))
+
+
+def test_tasks_run_on_both_workers_with_one_thread_each(client):
+    def describe(data, position, run):
+        time.sleep(0.05)
+        return os.getpid(), run.n_threads
+
+    with joblib.parallel_config(backend="dask"):
+        found = map_jobs(describe, N, 32, Run.start(None, 0, -1), "")
+    assert set(found) == {(pid, 1) for pid in client.run(os.getpid).values()}
+
+
+def test_losing_a_worker_mid_run_loses_nothing(client, rng):
+    X = dirty(rng, 100, 2000)
+    address, pid = next(iter(client.run(os.getpid).items()))
+    ended = []
+
+    def end_worker_once_busy():
+        for _ in range(2000):
+            if client.processing()[address]:
+                ended.append(os.kill(pid, signal.SIGKILL))
+                return
+            time.sleep(0.01)
+
+    thread = threading.Thread(target=end_worker_once_busy)
+    thread.start()
+    with joblib.parallel_config(backend="dask"):
+        pairs = correlated_pairs(X, threshold=0.55, method="spearman", n_jobs=-1)
+    thread.join()
+    assert ended
+    assert_close(pairs.value, correlated_pairs(X, threshold=0.55, method="spearman").value)

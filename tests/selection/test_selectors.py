@@ -1,0 +1,186 @@
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.feature_selection import SelectKBest
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
+from support import ROOT, N, assert_close, degenerate_columns_allowed, dirty
+
+from skrobust import (
+    BicorTransformer,
+    DropCorrelated,
+    SelectByCorrelation,
+    bicor,
+    cor,
+    correlation_test,
+    f_bicor,
+)
+
+
+@pytest.fixture
+def redundant(rng):
+    X = rng.normal(size=(60, 3)) @ rng.normal(size=(3, 40)) + 0.2 * rng.normal(size=(60, 40))
+    X[:, 30:] = -X[:, :10]
+    X[:, :20][rng.random((60, 20)) < 0.05] = N
+    X[:, 25] = X[:, 24]
+    return pd.DataFrame(X).add_prefix("c")
+
+
+@pytest.mark.parametrize("prefer", ["central", "first", "target"])
+@pytest.mark.parametrize("correlation", ["pearson", "bicor", "kendall"])
+def test_kept_columns_are_distinct_and_stand_for_the_dropped(prefer, correlation, redundant):
+    model = DropCorrelated(0.8, correlation=correlation, prefer=prefer).fit(
+        redundant, redundant["c22"]
+    )
+    r, kept = np.abs(cor(redundant.to_numpy(), method=correlation)), model.get_support()
+    assert np.triu(r[np.ix_(kept, kept)], 1).max() < 0.8
+    assert kept[model.representative_].all()
+    assert_close(r[np.arange(40), model.representative_], r[:, kept].max(axis=1))
+    assert r[:, kept].max(axis=1).min() >= 0.8
+    assert kept[{"first": 0, "target": 22}.get(prefer, kept.argmax())]
+
+
+@pytest.mark.parametrize("prefer", ["central", "target"])
+def test_a_shuffle_of_named_columns_changes_nothing(prefer, redundant, rng):
+    def mapping(frame):
+        model = DropCorrelated(prefer=prefer).fit(frame, redundant["c22"])
+        return dict(zip(frame.columns, frame.columns[model.representative_], strict=True))
+
+    for _ in range(5):
+        assert mapping(redundant[rng.permutation(redundant.columns)]) == mapping(redundant)
+
+
+def test_the_middle_of_a_chain_stands_for_both_ends(rng):
+    u, v = rng.normal(size=(2, 500))
+    frame = pd.DataFrame({"a": u + 0.35 * v, "c": u - 0.35 * v, "b": u})
+    assert DropCorrelated().fit(frame).get_feature_names_out().tolist() == ["b"]
+
+
+@pytest.mark.parametrize(
+    "method", ["pearson", "bicor", "spearman", "kendall", "percentage_bend", "biwt"]
+)
+def test_scores_are_those_of_the_correlation_test(method, rng):
+    X = dirty(rng, 80)
+    model = SelectByCorrelation(3, correlation=method).fit(X[:, 1:], -X[:, 0])
+    expected = correlation_test(X[:, 1:], X[:, 0], method=method)
+    assert_close(
+        [model.scores_, model.pvalues_], [np.abs(expected.correlation), expected.pvalue], 1e-9
+    )
+    assert set(model.get_support(indices=True)) == set(np.argsort(-model.scores_)[:3])
+
+
+def test_threshold_and_fdr_come_before_k(rng):
+    y = rng.normal(size=100)
+    X = rng.normal(size=(100, 30)) + np.linspace(-1, 0, 30) ** 3 * y[:, None]
+    model = SelectByCorrelation("all", fdr=0.05).fit(X, y)
+    assert (
+        model.get_support().tolist()
+        == (stats.false_discovery_control(model.pvalues_) <= 0.05).tolist()
+    )
+    assert (
+        model.set_params(k=20, threshold=0.5).fit(X, y).get_support().tolist()
+        == (model.scores_ >= 0.5).tolist()
+    )
+
+
+def test_mrmr_follows_its_definition(redundant, narrow_tiles):
+    X, y = redundant.to_numpy(), redundant["c22"] + redundant["c27"]
+    scores, r, taken = np.abs(bicor(X, y)), np.abs(bicor(X)), []
+    for _ in range(5):
+        merit = (scores - (r[:, taken].mean(axis=1) if taken else 0)).round(12)
+        merit[taken] = -9
+        taken.append(merit.argmax())
+    assert SelectByCorrelation(5, strategy="mrmr").fit(X, y).get_support(
+        indices=True
+    ).tolist() == sorted(taken)
+
+
+@pytest.mark.parametrize("container", [list, np.array, pd.Series, pd.Categorical])
+def test_a_well_separated_class_of_four_percent_is_found(container, rng):
+    y, X = np.repeat(["a", "b", "rare"], [96, 96, 8]), rng.normal(size=(200, 50))
+    X[y == "rare", 7] += 30
+    model = SelectByCorrelation(1).fit(X, container(y))
+    assert model.get_support(indices=True).tolist() == [7]
+    expected = correlation_test(
+        X, y[:, None] == np.unique(y), method="bicor", robust="x", max_p_outliers=0.02
+    )
+    assert_close(model.pvalues_, np.minimum(3 * expected.pvalue.min(axis=1), 1))
+
+
+@pytest.mark.parametrize(
+    ("y", "target"),
+    [
+        (np.arange(40) % 20, "classes"),
+        (np.arange(40) % 21, "continuous"),
+        (np.arange(40.0) % 3, "continuous"),
+        (np.tile([0.5, 2, 2, N], 10), "classes"),
+    ],
+)
+def test_auto_tells_classes_from_numbers(y, target, rng):
+    X = dirty(rng)
+    assert_close(
+        SelectByCorrelation().fit(X, y).scores_,
+        SelectByCorrelation(target=target).fit(X, y).scores_,
+    )
+
+
+def test_constant_and_empty_columns_are_never_chosen_and_frames_keep_their_dtypes(rng):
+    frame = pd.DataFrame({"flat": 1.0, "empty": N, "count": pd.array([None, *range(19)], "Int64")})
+    model = SelectByCorrelation("all").set_output(transform="pandas")
+    with pytest.warns(stats.ConstantInputWarning, match="'flat'"):
+        pd.testing.assert_frame_equal(
+            model.fit_transform(frame, rng.normal(size=20)), frame[["count"]]
+        )
+
+
+def test_masked_cells_come_through_as_gaps(rng):
+    X = dirty(rng)
+    assert_close(
+        DropCorrelated(1).fit_transform(np.ma.array(np.nan_to_num(X), mask=np.isnan(X))), X
+    )
+
+
+def test_f_bicor_serves_select_k_best(rng):
+    X = dirty(rng, gaps=0)
+    model, expected = (
+        SelectKBest(f_bicor, k=2).fit(X[:, 1:], X[:, 0]),
+        correlation_test(X[:, 1:], X[:, 0], method="bicor"),
+    )
+    assert_close([model.scores_, model.pvalues_], [expected.t**2, expected.pvalue], 1e-10)
+
+
+def test_each_grid_parameter_reaches_the_result_on_ozone(real_data):
+    X, y = real_data("ozone").iloc[:, :72], real_data("ozone")["ozone_day"]
+    steps = [
+        ("select", SelectByCorrelation(correlation=BicorTransformer())),
+        ("scale", BicorTransformer()),
+        ("model", LogisticRegression()),
+    ]
+    grid = {
+        "select__correlation__maxPOutliers": [0.001, 0.3],
+        "select__correlation__quick": [0, 1],
+        "select__k": [3, 20],
+    }
+    with degenerate_columns_allowed():
+        search = GridSearchCV(
+            Pipeline(steps), grid, scoring="roc_auc", cv=3, error_score="raise"
+        ).fit(X, y)
+        for name, values in grid.items():
+            fits = [
+                Pipeline(steps).set_params(**{name: value})[0].fit(X, y) for value in values[:1]
+            ]
+            before = fits[0].scores_ * fits[0].get_support()
+            after = Pipeline(steps).set_params(**{name: values[1]})[0].fit(X, y)
+            assert np.abs(after.scores_ * after.get_support() - before).max() > 1e-4
+    assert search.best_score_ > 0.8
+
+
+def test_the_example_finds_robust_selection_ahead_under_contamination():
+    scores = runpy.run_path(str(ROOT / "examples" / "plot_selection.py"))["scores"]
+    assert (
+        scores["contaminated", "SelectByCorrelation"] > scores["contaminated", "f_regression"] + 0.1
+    )
