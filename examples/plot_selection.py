@@ -5,6 +5,10 @@ Does robust selection pay?
 Ten of 200 columns carry the target, and each has two near copies. Four selectors choose ten
 columns for the same model, on clean data and with 2% of the cells made wild. The model's inputs
 are always scaled robustly, so only the choice of columns differs.
+
+Robust scores alone gain next to nothing here: like ``f_regression``, they spend the ten places on
+copies of the best few columns. Removing that redundancy more than doubles R², and with a robust
+measure it does so on the contaminated data too.
 """
 
 import matplotlib.pyplot as plt

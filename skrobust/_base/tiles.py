@@ -111,11 +111,19 @@ class Tiling:
         return down * (down + 1) // 2 if self.is_symmetric else down * across
 
     def blocks_at(self, position: int) -> tuple[int, int]:
-        """Return the two blocks of a position in the walk."""
+        """Return the two blocks of a position in the walk.
+
+        The first tiles each lie in another band of rows. So threads do not fault in the same pages
+        of a new matrix, which each of them would clear.
+        """
+        j, i = divmod(position, len(self.x_spans))
         if not self.is_symmetric:
-            return divmod(position, len(self.y_spans))
-        j = (math.isqrt(8 * position + 1) - 1) // 2
-        return position - j * (j + 1) // 2, j
+            return i, j
+        if j == 0:
+            return i, i
+        position -= len(self.x_spans)
+        j = (math.isqrt(8 * position + 1) + 1) // 2
+        return position - j * (j - 1) // 2, j
 
     def map(self, consume: Callable[[Tile], Result | None], label: str) -> list[Result]:
         """Give each tile to `consume`, on any thread or worker, and list its results in order."""

@@ -69,10 +69,14 @@ def plan_pruning(space: Space, goal: AtLeast, run: Run) -> Pruner | None:
         directions = randomized_svd(
             first.rows, min(RANKS[-1], first.rows.shape[1]), n_iter=2, random_state=0
         )[2]
-        if isinstance(goal, Strongest):
-            goal.raise_to(
-                goal.strength(space.measure(i.repeat(SAMPLE), np.tile(j, SAMPLE), "dot").values)
-            )
+    if isinstance(goal, Strongest):
+        seeds = (
+            _neighbours(space, goal, directions[:8], run)
+            if space.b is None
+            else (i.repeat(SAMPLE), np.tile(j, SAMPLE))
+        )
+        goal.raise_to(goal.strength(space.measure(*seeds, "dot").values))
+    with limit_blas(1):
         rank = choose_rank(
             first.project(directions), second.project(directions), goal, _length(space.a)
         )
@@ -109,6 +113,14 @@ def search_boxes(job: tuple[Pruner, Space, AtLeast], position: int, run: Run) ->
         found = space.measure(a.order[i[distinct]], b.order[j[distinct]], goal.metric)
         parts.append(found.take((found.values >= 0) == (sign > 0)) if goal.absolute else found)
     return goal.select(join(parts))
+
+
+def _neighbours(
+    space: Space, goal: AtLeast, directions: np.ndarray, run: Run
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return pairs that are likely to be strong: those next to each other in k-d order."""
+    order = _project(space, goal, directions, run).a.order
+    return order[:-1], order[1:]
 
 
 def _length(points: Any) -> float:

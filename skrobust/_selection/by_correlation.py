@@ -63,11 +63,11 @@ class SelectByCorrelation(CorrelationSelector):
 
     Examples
     --------
-    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.datasets import load_wine
     >>> from skrobust import SelectByCorrelation
-    >>> data = load_diabetes()
+    >>> data = load_wine()
     >>> SelectByCorrelation(2).fit(data.data, data.target).get_feature_names_out(data.feature_names)
-    array(['bmi', 's5'], dtype=object)
+    array(['od280/od315_of_diluted_wines', 'proline'], dtype=object)
     """
 
     def __init__(

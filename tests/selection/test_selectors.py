@@ -179,8 +179,8 @@ def test_each_grid_parameter_reaches_the_result_on_ozone(real_data):
     assert search.best_score_ > 0.8
 
 
-def test_the_example_finds_robust_selection_ahead_under_contamination():
+def test_the_example_finds_that_removing_redundancy_pays():
     scores = runpy.run_path(str(ROOT / "examples" / "plot_selection.py"))["scores"]
-    assert (
-        scores["contaminated", "SelectByCorrelation"] > scores["contaminated", "f_regression"] + 0.1
-    )
+    for data in "clean", "contaminated":
+        ours = min(scores[data, "with mRMR"], scores[data, "after DropCorrelated"])
+        assert ours > scores[data, "f_regression"] + 0.2
