@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -255,7 +255,7 @@ CASES = [
     ),
     *(agglomerative_case(metric) for metric in ("correlation", "euclidean")),
     search_case("wide 80 x 100,000", partial(wide, 100_000), 0.99, 8, 30),
-    search_case("wide 80 x 394,014", partial(wide, 394_014), 0.99, 20, 100),
+    replace(search_case("wide 80 x 394,014", partial(wide, 394_014), 0.99, 20, 100), repeats=1),
     search_case("noise 80 x 100,000", partial(noise, 80, 100_000), 0.5, 0.8, 1.5),
     drop_case(),
 ]

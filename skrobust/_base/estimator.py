@@ -1,5 +1,6 @@
 """What the estimators share."""
 
+from dataclasses import replace
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -19,7 +20,13 @@ class GapTolerantEstimator(BaseEstimator):
         return tags
 
     def _read(self, X: Any, *, reset: bool) -> Table:
-        """Return X as a table. Record its features in `fit`, and check them elsewhere."""
+        """Return X as a table. Record its features in `fit`, and check them elsewhere.
+
+        Row labels are dropped, since scikit-learn pairs X with y by position.
+        """
+        return replace(self._read_with_index(X, reset=reset), index=None)
+
+    def _read_with_index(self, X: Any, *, reset: bool) -> Table:
         if not reset:
             check_is_fitted(self)
         table = read_table(X, "X")

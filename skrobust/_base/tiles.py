@@ -10,13 +10,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .findings import Findings
-from .jobs import map_jobs
 from .run import Run
 from .tables import Table, spans
 
@@ -28,6 +26,7 @@ MIN_SPLIT_WIDTH = 64
 MIN_BLOCKS = 8
 MAX_TILE_NANOSECONDS = 1e8
 CELL_NANOSECONDS = 5
+MIRROR_BAND = 96
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ class Tiling:
         down, across = len(self.x_spans), len(self.y_spans)
         return down * (down + 1) // 2 if self.is_symmetric else down * across
 
-    def blocks_at(self, position: int) -> tuple[int, int]:
+    def _blocks_at(self, position: int) -> tuple[int, int]:
         """Return the two blocks of a position in the walk.
 
         The first tiles each lie in another band of rows. So threads do not fault in the same pages
@@ -126,8 +125,13 @@ class Tiling:
         return position - j * (j - 1) // 2, j
 
     def map(self, consume: Callable[[Tile], Result | None], label: str) -> list[Result]:
-        """Give each tile to `consume`, on any thread or worker, and list its results in order."""
-        return map_jobs(partial(_consume_at, consume), self, self.n_tiles, self.run, label)
+        """Give each tile to `consume`, on any thread, and list its results in order."""
+        return self.run.map(
+            lambda position, run: consume(self.tile_at(position, run)),
+            range(self.n_tiles),
+            total=self.n_tiles,
+            label=label,
+        )
 
     def fill(self, out: np.ndarray, label: str) -> np.ndarray:
         """Write the whole matrix."""
@@ -140,12 +144,16 @@ class Tiling:
         if self.is_symmetric and not tile.is_diagonal:
             out[tile.columns, tile.rows] = np.transpose(values)
 
+    def tile_at(self, position: int, run: Run) -> Tile:
+        """Compute the tile at a position in the walk."""
+        return self.tile(*self._blocks_at(position), run)
+
     def tile(self, i: int, j: int, run: Run) -> Tile:
         """Compute the tile of x's block i and y's block j."""
         is_diagonal, blocks = self.is_symmetric and i == j, (self.x_blocks[i], self.y_blocks[j])
         values, n_obs = self.measure.compute(*blocks, is_diagonal, run)
         if is_diagonal:
-            values = mirror_upper(values)
+            mirror_upper(values)
         return Tile(self.x_spans[i], self.y_spans[j], values, n_obs, is_diagonal, blocks)
 
     def against(self, y: Table) -> "Tiling":
@@ -182,10 +190,6 @@ class Tiling:
         )
 
 
-def _consume_at(consume: Callable[[Tile], Any], tiling: Tiling, position: int, run: Run) -> Any:
-    return consume(tiling.tile(*tiling.blocks_at(position), run))
-
-
 def tile_width(pair_cost: float, n_columns: int) -> int:
     """Choose the width from the job alone, so that threads never move a tile's boundaries."""
     by_time = math.ceil(math.sqrt(MAX_TILE_NANOSECONDS / pair_cost))
@@ -197,6 +201,10 @@ def product_cost(n_rows: int) -> float:
     return 1 + 0.02 * n_rows
 
 
-def mirror_upper(square: np.ndarray) -> np.ndarray:
-    """Return the symmetric matrix with this upper triangle."""
-    return np.where(np.tri(square.shape[-1], dtype=bool), square.mT, square)
+def mirror_upper(square: np.ndarray) -> None:
+    """Copy the upper triangle to the lower one, in pieces that fit the cache."""
+    n = square.shape[-1]
+    for band in spans(n, MIRROR_BAND):
+        corner = square[..., band, band]
+        np.copyto(corner, corner.mT, where=np.tri(corner.shape[-1], k=-1, dtype=bool))
+        square[..., band.stop :, band] = square[..., band, band.stop :].mT

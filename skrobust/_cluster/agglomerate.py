@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._base.points import unit_for_squares
 from .._base.run import Run
 from .._base.tables import power_of_two, row_chunks, spans
 from .distances import Distances
@@ -70,13 +71,16 @@ def _rescale(distances: Distances, method: Method, run: Run) -> float:
     """Square the distances if the method asks, in a unit that keeps its sums from overflowing."""
     if method.rule not in ("ward", "centroid"):
         return 1.0
-    unit = power_of_two(distances.largest)
+    matrix, largest = distances.matrix, distances.largest
+    unit = (
+        unit_for_squares(matrix, largest, matrix.dtype) if method.squares else power_of_two(largest)
+    )
 
     def rescale(rows: slice) -> None:
-        chunk = distances.matrix[rows]
+        chunk = matrix[rows]
         chunk *= 1 / unit
         if method.squares:
             chunk *= chunk
 
-    run.each(rescale, row_chunks(distances.matrix))
+    run.each(rescale, row_chunks(matrix))
     return unit

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from .. import _kernels
-from .._base.points import median_point
+from .._base.points import median_point, unit_for_squares
 from .._base.run import Run
-from .._base.tables import power_of_two, spans
+from .._base.tables import spans
 
 _kernel = _kernels.load("nearest")
 
@@ -22,7 +22,7 @@ class Centres:
     def __init__(
         self, points: np.ndarray, members: np.ndarray, sizes: np.ndarray, ward: bool
     ) -> None:
-        self.unit = power_of_two(max(points.max(), -points.min()))
+        self.unit = unit_for_squares(points)
         self.anchors = points[members] / self.unit
         self.origin = median_point(self.anchors)
         self.centred = self.anchors - self.origin

@@ -190,7 +190,7 @@ def check_square(table: Table, run: Run) -> float:
 
 def _mirror_band(matrix: np.ndarray, band: slice) -> None:
     """Copy a band's part of the upper triangle to the lower one."""
-    matrix[band, band] = mirror_upper(matrix[band, band])
+    mirror_upper(matrix[band, band])
     for left in range(band.stop, len(matrix), BLOCK):
         matrix[left : left + BLOCK, band] = matrix[band, left : left + BLOCK].T
 

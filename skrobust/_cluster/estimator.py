@@ -125,7 +125,7 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
             The fitted estimator.
         """
         check_choice("linkage", self.linkage, METHODS)
-        table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
+        table, run = self._read_with_index(X, reset=True), Run.start(self.n_threads, self.verbose)
         objects = Objects.of(table, self.linkage, self.metric, self.dtype)
         cutter = DynamicCut(self.min_cluster_size, self.deep_split)
         self._check_cut(table.n_rows)

@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 from .. import _kernels
 from .._base.params import InputError, check_choice
-from .._base.points import median_point
+from .._base.points import median_point, unit_for_squares
 from .._base.run import Run
-from .._base.tables import Table, kernel_array, power_of_two
+from .._base.tables import Table, kernel_array
 from .._base.tiles import Measure, Plan, product_cost
 from .._correlation.measure import Correlation
 from .._correlation.methods import MEASURES, is_configured, make_measure
@@ -61,7 +61,7 @@ class Euclidean(Measure):
 
         The unit is a power of two and the origin is made of medians, so whole numbers stay exact.
         """
-        unit = power_of_two(max(points.max(), -points.min()))
+        unit = unit_for_squares(points)
         return cls(unit, median_point(points) / unit)
 
     def pair_cost(self, plan: Plan) -> float:

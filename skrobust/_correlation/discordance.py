@@ -160,7 +160,7 @@ def make_rule(min_correlation: float, min_difference: float) -> Any:
 def _discordant(
     min_correlation: float, min_difference: float, tiling: Tiling, position: int, run: Run
 ) -> Found | None:
-    tile = tiling.tile(*tiling.blocks_at(position), run)
+    tile = tiling.tile_at(position, run)
     is_strong = (np.abs(tile.values) > min_correlation).any(axis=0)
     return marked_pairs(
         tile, is_strong & (np.abs(tile.values[0] - tile.values[1]) > min_difference)

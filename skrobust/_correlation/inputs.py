@@ -20,21 +20,8 @@ def read_job(
     method: Any, X: Any, Y: Any, options: dict[str, Any], *, allow_sparse: bool = False
 ) -> tuple[Correlation, Table, Table | None]:
     """Return the measure of a method and its options, and X and Y as tables with the same rows."""
-    options = {
-        name: value for name, value in options.items() if name not in WEIGHTS or value is not None
-    }
-    weights = {}
-    if not is_configured(method) and isinstance(method, str) and method == "pearson":
-        weights = {name: options.pop(name) for name in WEIGHTS if name in options}
-    measure = make_measure(method, **options)
-    if weights:
-        measure = WeightedPearson(**vars(measure))
-    if is_sparse := allow_sparse and (sparse.issparse(X) or sparse.issparse(Y)):
-        if type(measure) is not Pearson:
-            raise InputError(
-                "Sparse input needs unweighted Pearson. Otherwise pass it as toarray()."
-            )
-        measure = SparsePearson(**vars(measure))
+    is_sparse = allow_sparse and (sparse.issparse(X) or sparse.issparse(Y))
+    measure, weights = _choose_measure(method, options, is_sparse)
     x = read_table(X, "X", allow_vector=Y is not None, allow_sparse=is_sparse)
     y = None if Y is None else read_table(Y, "Y", allow_vector=True, allow_sparse=is_sparse)
     if y is None:
@@ -47,6 +34,21 @@ def read_job(
     for table in (x, y or x) if is_sparse else ():
         table.refuse_gaps("Against sparse input there can be none. Fill them, or drop those rows.")
     return measure, with_weights(x, weights.get("weights_x"), "weights_x"), y
+
+
+def _choose_measure(
+    method: Any, options: dict[str, Any], is_sparse: bool
+) -> tuple[Correlation, dict[str, Any]]:
+    """Return the variant of the measure that the input needs, and any weights."""
+    weights = {name: options[name] for name in WEIGHTS if options.get(name) is not None}
+    others = {name: value for name, value in options.items() if name not in WEIGHTS}
+    is_pearson = isinstance(method, str) and method == "pearson"
+    measure = make_measure(method, **(others if is_pearson else others | weights))
+    if is_sparse and (weights or not isinstance(measure, Pearson)):
+        raise InputError("Sparse input needs unweighted Pearson. Otherwise pass it as toarray().")
+    if is_sparse or weights:
+        measure = (SparsePearson if is_sparse else WeightedPearson)(**vars(measure))
+    return measure, weights
 
 
 def refuse_one_sided(measure: object) -> None:
@@ -65,3 +67,12 @@ def with_min_periods(
     return replace(
         measure, min_periods=max(least, measure.min_periods if is_configured(method) else 1)
     )
+
+
+def search_measure(correlation: Any, min_periods: int | None, table: Table) -> Correlation:
+    """Return the measure of an estimator's `correlation` and `min_periods`."""
+    if table.n_rows < 2:
+        raise InputError("X has 1 sample, but correlations need at least 2.")
+    measure = make_measure(correlation, "correlation")
+    refuse_one_sided(measure)
+    return with_min_periods(measure, correlation, min_periods, table.n_rows)

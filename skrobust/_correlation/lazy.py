@@ -1,6 +1,6 @@
 """Correlation matrices of Dask arrays, as Dask arrays. Dask is imported only here."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
@@ -18,6 +18,19 @@ from .measure import Correlation, complete_rows, refuse_no_rows
 MAX_COLUMNS = 4096
 
 
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A block of columns ready for any tile, what preparing it found, and its labels."""
+
+    tiling: Tiling
+    findings: Findings
+    table: Table
+
+    def describe(self) -> str:
+        """Name the block's columns."""
+        return f"{self.table.labels[0]} to {self.table.labels[-1]} of {self.table.name}"
+
+
 def lazy_matrix(
     measure: Correlation, X: Any, Y: Any, dtype: np.dtype, n_threads: int | None
 ) -> Any:
@@ -27,38 +40,42 @@ def lazy_matrix(
     tables, widths = {}, {}
     for name, array in arrays.items():
         tables[name], widths[name] = _column_blocks(array, name)
-    survey = dask.delayed(_merge_surveys)(
-        [dask.delayed(_survey)(table) for side in tables.values() for table in side]
-    )
-
-    def prepare_all(measure: Any) -> dict[str, list]:
-        task = dask.delayed(_prepare)
-        return {
-            name: [task(measure, t, survey, dtype, n_threads) for t in tables[name]]
-            for name in tables
-        }
-
-    prepared = prepare_all(dask.delayed(measure, traverse=False))
-    if getattr(measure, "pearson_fallback", None) == "all":
-        findings = [block[1] for side in prepared.values() for block in side]
-        prepared = prepare_all(
-            dask.delayed(_revise)(dask.delayed(measure, traverse=False), findings)
-        )
-    other = "X" if Y is None else "Y"
-    tiles: dict[tuple[int, int], Any] = {}
+    prepared, other = _prepare_all(measure, tables, dtype, n_threads), "X" if Y is None else "Y"
+    rows: list[list[Any]] = []
     for i, a in enumerate(prepared["X"]):
-        for j, b in enumerate(prepared[other]):
-            if Y is None and j < i:
-                tiles[i, j] = tiles[j, i].T
-            else:
-                task = dask.delayed(_tile)(
-                    a, None if a is b else b, dtype, n_threads, i == 0, j == 0
-                )
-                tiles[i, j] = da.from_delayed(task, (widths["X"][i], widths[other][j]), dtype)
-    matrix = da.block(
-        [[tiles[i, j] for j in range(len(widths[other]))] for i in range(len(widths["X"]))]
+        rows.append([row[i].T for row in rows] if Y is None else [])
+        for j in range(len(rows[i]), len(prepared[other])):
+            b = None if Y is None and i == j else prepared[other][j]
+            task = dask.delayed(_tile)(a, b, dtype, n_threads, i == 0, j == 0)
+            rows[i].append(da.from_delayed(task, (widths["X"][i], widths[other][j]), dtype))
+    return da.block(rows)[
+        tuple(0 if arrays[name].ndim == 1 else slice(None) for name in ("X", other))
+    ]
+
+
+def _prepare_all(
+    measure: Correlation, tables: dict[str, list], dtype: np.dtype, n_threads: int | None
+) -> dict[str, list]:
+    """Return each table's lazy blocks, prepared by what holds for all the columns."""
+    surveys = [dask.delayed(complete_rows)([table]) for side in tables.values() for table in side]
+    complete, task = dask.delayed(np.all)(surveys, axis=0), dask.delayed(_prepare)
+    lazy = dask.delayed(measure, traverse=False)
+    blocks = {
+        name: [task(lazy, table, complete, dtype, n_threads) for table in side]
+        for name, side in tables.items()
+    }
+    if getattr(measure, "pearson_fallback", None) != "all":
+        return blocks
+    revised = dask.delayed(_revise)(
+        lazy, [block.findings for side in blocks.values() for block in side]
     )
-    return matrix[tuple(0 if arrays[name].ndim == 1 else slice(None) for name in ("X", other))]
+    return {
+        name: [
+            task(revised, table, complete, dtype, n_threads, first.findings)
+            for table, first in zip(side, blocks[name], strict=True)
+        ]
+        for name, side in tables.items()
+    }
 
 
 def _check_shapes(arrays: dict[str, Any]) -> None:
@@ -87,24 +104,21 @@ def _read(block: Any, name: str, start: int) -> Table:
     return check_values(replace(table, labels=range(start, start + table.n_columns)))
 
 
-def _survey(table: Table) -> np.ndarray:
-    return complete_rows([table])
-
-
-def _merge_surveys(surveys: list[np.ndarray]) -> np.ndarray:
-    return np.all(surveys, axis=0)
-
-
 def _prepare(
-    measure: Correlation, table: Table, complete: np.ndarray, dtype: np.dtype, n_threads: int | None
-) -> tuple[Tiling, Findings, Table]:
+    measure: Correlation,
+    table: Table,
+    complete: np.ndarray,
+    dtype: np.dtype,
+    n_threads: int | None,
+    earlier: Findings | None = None,
+) -> Prepared:
     if measure.missing == "complete":
         table = table.take_rows(refuse_no_rows(complete))
     elif measure.missing != "raise":
         # Every block must be ready for the gaps of any other.
         table = replace(table, has_gaps=not complete.all())
     tiling = Tiling(measure, table, None, Run.start(n_threads or 1), dtype)
-    return tiling.detached(), tiling.run.findings, table.labels_only()
+    return Prepared(tiling.detached(), earlier or tiling.run.findings, table.labels_only())
 
 
 def _revise(measure: Correlation, found: list[Findings]) -> Any:
@@ -112,27 +126,17 @@ def _revise(measure: Correlation, found: list[Findings]) -> Any:
 
 
 def _tile(
-    a: tuple, b: tuple | None, dtype: np.dtype, n_threads: int | None, top: bool, left: bool
+    a: Prepared, b: Prepared | None, dtype: np.dtype, n_threads: int | None, top: bool, left: bool
 ) -> np.ndarray:
-    """Compute a tile. The tiles at the top and left also warn of what preparing has found."""
+    """Compute a tile, of a with itself if b is None. Those at the top and left warn for a block."""
     run = Run.start(n_threads or 1)
-    tiling = a[0].crossed(None if b is None else b[0], run)
+    tiling = a.tiling.crossed(None if b is None else b.tiling, run)
     values = tiling.fill(np.empty(tiling.shape, dtype), "tile")
     # Two blocks of X share a name, so a note cannot say which of them it is about.
+    where = "some of the columns " + " and ".join(block.describe() for block in (a, b) if block)
     for caveat, count in run.findings.counts().items():
-        warn(
-            caveat.message.format(
-                columns=_describe(a[2], None if b is None else b[2]), count=count
-            ),
-            caveat.category,
-        )
-    if top:
-        (b or a)[1].warn((b or a)[2])
-    if left and b is not None:
-        a[1].warn(a[2])
+        warn(caveat.message.format(columns=where, count=count), caveat.category)
+    for block, is_due in (b or a, top), (a, left and b is not None):
+        if is_due:
+            block.findings.warn(block.table)
     return values
-
-
-def _describe(*tables: Table | None) -> str:
-    spans = (f"{t.labels[0]} to {t.labels[-1]} of {t.name}" for t in tables if t is not None)
-    return "some of the columns " + " and ".join(spans)

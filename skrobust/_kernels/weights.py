@@ -8,6 +8,7 @@ import numpy as np
 
 from .biweight import MADS_TO_ZERO_WEIGHT, bisquare, tail_cutoffs
 from .order_statistics import mad, median, nearest_deviations
+from .simd import greater
 from .vectors import normalise, or_zero, pearson_vector
 
 NORMAL_MAD = 0.6744897501960817
@@ -71,14 +72,7 @@ def fit(
 
 def factor(offset: float, below: float, above: float) -> float:
     """Return a deviation as a share of the cutoff on its side."""
-    return abs(offset) / (below if offset < 0.0 else above)
-
-
-def weight_or_factor(u: float, as_weights: bool, default: float) -> float:
-    """Return a factor's weight, the factor itself, or the default if it is undefined."""
-    weight = bisquare(u)
-    result = weight if as_weights else u
-    return result if u == u else default
+    return abs(greater(offset / above, -offset / below))
 
 
 def weigh_row(
@@ -88,8 +82,11 @@ def weigh_row(
     location, remainder, below, above = fits
     # omp simd
     for j in range(len(x)):
-        u = factor((x[j] - location[j]) - remainder[j], below[j], above[j])
-        out[j] = weight_or_factor(u, as_weights, default)
+        out[j] = factor((x[j] - location[j]) - remainder[j], below[j], above[j])
+    for j in range(len(x)):
+        u = out[j]
+        weight = bisquare(u) if as_weights else u
+        out[j] = weight if u == u else default
 
 
 # pythran export weigh(

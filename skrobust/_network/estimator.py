@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.estimator import GapTolerantEstimator
 from .._base.findings import warn
 from .._base.params import (
-    InputError,
     check_choice,
     check_flag,
     check_integer,
@@ -21,8 +20,7 @@ from .._base.public import public
 from .._base.run import Run
 from .._base.tables import Table
 from .._cluster.dynamic import DynamicCut
-from .._correlation.inputs import refuse_one_sided, with_min_periods
-from .._correlation.methods import make_measure
+from .._correlation.inputs import search_measure
 from .._correlation.standardise import standardise
 from .adjacency import NETWORKS
 from .eigengenes import combine
@@ -227,13 +225,9 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
 
     def _search(self, table: Table) -> ModuleSearch:
         self._check_parameters()
-        if table.n_rows < 2:
-            raise InputError("X has 1 sample, but correlations need at least 2.")
-        measure = make_measure(self.correlation, "correlation")
-        refuse_one_sided(measure)
         size = self.min_module_size or min(20, max(3, table.n_columns // 10))
         return ModuleSearch(
-            measure=with_min_periods(measure, self.correlation, self.min_periods, table.n_rows),
+            measure=search_measure(self.correlation, self.min_periods, table),
             n_modules=self.n_modules,
             power=None if isinstance(self.power, str) else self.power,
             network=self.network,

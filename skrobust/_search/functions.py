@@ -9,9 +9,9 @@ from scipy import sparse
 
 from .._base.pairs import Names, refuse_too_many
 from .._base.params import InputError, check_choice, check_flag, check_integer, check_real
-from .._base.points import DensePoints, SparsePoints, median_point
+from .._base.points import DensePoints, SparsePoints, median_point, unit_for_squares
 from .._base.run import Run
-from .._base.tables import power_of_two, read_table
+from .._base.tables import read_table
 from .._correlation.inputs import read_job, with_min_periods
 from .goals import AtLeast, Strongest, Within
 from .screen import Space
@@ -182,7 +182,7 @@ def close_pairs(
     check_choice("metric", metric, ("euclidean", "cityblock", "chebyshev"))
     x, run = read_table(X, "X", allow_sparse=True), Run.start(n_threads, verbose, n_jobs)
     x.refuse_gaps("Fill them, or use correlated_pairs, which tolerates gaps.")
-    unit = power_of_two(max(x.values.max(), -x.values.min()))
+    unit = unit_for_squares(sparse.find(x.values)[2] if x.is_sparse else x.values)
     if not x.is_sparse:
         rows = np.divide(x.values.T, unit, dtype=float, order="C")
         space = Space(DensePoints(rows), None, median_point(rows))

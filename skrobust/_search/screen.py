@@ -88,7 +88,7 @@ def tile_space(space: Space, goal: AtLeast, run: Run) -> Tiling:
 def screen_tile(job: tuple[Tiling, Space, AtLeast], position: int, run: Run) -> Found | None:
     """Return one tile's wanted pairs."""
     tiling, space, goal = job
-    tile = tiling.tile(*tiling.blocks_at(position), run)
+    tile = tiling.tile_at(position, run)
     if goal.metric == "dot":
         floor, bounds = max(goal.floor, -2) - rounding(tiling.plan), goal.strength(tile.values)
     else:

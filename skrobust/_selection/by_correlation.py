@@ -14,6 +14,7 @@ from .._base.public import public
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Tiling
+from .._correlation.inputs import search_measure
 from .._correlation.measure import Correlation
 from .._search.goals import TOLERANCE
 from .relevance import relevance
@@ -115,7 +116,7 @@ class SelectByCorrelation(CorrelationSelector):
         """
         self._check_parameters()
         table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
-        measure = self._resolve_measure(table)
+        measure = search_measure(self.correlation, self.min_periods, table)
         self.scores_, self.pvalues_, _ = relevance(measure, table, y, self.target, run)
         chosen = self._passing()
         if not isinstance(self.k, str) and self.k < len(chosen):

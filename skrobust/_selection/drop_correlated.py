@@ -14,6 +14,7 @@ from .._base.params import check_choice, check_real
 from .._base.public import public
 from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, Table, spans
+from .._correlation.inputs import search_measure
 from .._search.goals import AtLeast
 from .._search.search import search_correlations
 from .relevance import relevance
@@ -100,7 +101,10 @@ class DropCorrelated(CorrelationSelector):
         check_real("threshold", self.threshold, "(0, 1]")
         check_choice("prefer", self.prefer, ("central", "first", "target"))
         table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
-        measure, merit = self._resolve_measure(table), -np.arange(table.n_columns)
+        measure, merit = (
+            search_measure(self.correlation, self.min_periods, table),
+            -np.arange(table.n_columns),
+        )
         if self.prefer == "target":
             scores = relevance(measure, table, y, "auto", replace(run, findings=Findings())).scores
             merit = np.fmax(scores, -1).round(12)

@@ -9,18 +9,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import GapTolerantEstimator
-from .._base.params import InputError
-from .._base.tables import Table
-from .._correlation.inputs import refuse_one_sided, with_min_periods
-from .._correlation.measure import Correlation
-from .._correlation.methods import make_measure
 
 
 class CorrelationSelector(SelectorMixin, GapTolerantEstimator):
-    """A selector with a measure, which lets gaps through."""
+    """A selector that lets gaps through."""
 
-    correlation: Any
-    min_periods: int | None
     _support: np.ndarray
 
     def __sklearn_tags__(self) -> Tags:
@@ -49,10 +42,3 @@ class CorrelationSelector(SelectorMixin, GapTolerantEstimator):
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         return self._support
-
-    def _resolve_measure(self, table: Table) -> Correlation:
-        if table.n_rows < 2:
-            raise InputError("X has 1 sample, but correlations need at least 2.")
-        measure = make_measure(self.correlation, "correlation")
-        refuse_one_sided(measure)
-        return with_min_periods(measure, self.correlation, self.min_periods, table.n_rows)

@@ -157,6 +157,8 @@ def test_optimal_ordering_equals_scipys(rng):
         ([[1, 0.5], [0.5, 1]], {"metric": "precomputed"}, "zero on the diagonal"),
         ([[0, 1, 2], [1, 0, 3]], {"metric": "precomputed"}, r"square, but y is \(2, 3\)"),
         ([[1, 2]], {}, "1 sample"),
+        ([[1], [2], [4], [1e300]], {}, "too wide a range"),
+        ([1, 2, 3, 4, 5, 1e300], {"method": "ward"}, "too wide a range"),
         ([[1, 2], [3, 5]], {"method": "ward", "metric": "cityblock"}, "needs metric='euclidean'"),
         ([[1, 2], [3, 5]], {"metric": "euclidian"}, "Did you mean 'euclidean'"),
         ([[1, 2], [3, 5]], {"metric": "mahalanobis"}, "more rows than columns"),

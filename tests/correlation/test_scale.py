@@ -15,6 +15,7 @@ from support import N, assert_close, degenerate_columns_allowed, dirty, run_pyth
 
 from skrobust import (
     CorrelationModules,
+    ZeroMADWarning,
     bicor,
     biwt,
     close_pairs,
@@ -121,6 +122,25 @@ def test_a_cluster_gives_the_results_of_one_machine(client, rng):
         assert len(spread)
         assert_close(spread, call())
     assert_close(bicor(da.from_array(X, (50, 100))).compute(), bicor(X))
+
+
+def test_the_data_is_sent_to_the_cluster_once(client, rng, monkeypatch):
+    sent, scatter = [], client.scatter
+    monkeypatch.setattr(
+        client, "scatter", lambda data, **options: sent.append(data) or scatter(data, **options)
+    )
+    X = dirty(rng, 50, 600)
+    with joblib.parallel_config(backend="dask"):
+        top_pairs(X, n_jobs=-1)
+    assert sum(data.nbytes > X.nbytes for data in sent) == 1
+
+
+def test_a_lazy_matrix_warns_when_it_is_computed(rng):
+    X = dirty(rng)
+    X[:30, 5] = 0
+    result = bicor(da.from_array(X, (40, 3)), pearson_fallback="all")
+    with pytest.warns(ZeroMADWarning, match="column 5 of X"):
+        result.compute(scheduler="synchronous")
 
 
 def test_tasks_run_on_both_workers_with_one_thread_each(client):

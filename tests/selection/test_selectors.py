@@ -184,3 +184,9 @@ def test_the_example_finds_that_removing_redundancy_pays():
     for data in "clean", "contaminated":
         ours = min(scores[data, "with mRMR"], scores[data, "after DropCorrelated"])
         assert ours > scores[data, "f_regression"] + 0.2
+
+
+def test_an_estimator_pairs_x_with_y_by_position(rng):
+    X = pd.DataFrame(dirty(rng), index=range(100, 140))
+    y = pd.Series(X[0].to_numpy(), index=range(40, 0, -1))
+    assert_close(SelectByCorrelation().fit(X, y).scores_[0], 1)
