@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 from inputs import distances, modular, noise, real, wide
-from peers import THREADS
+from peers import THREADS, best_time
 from scipy.spatial.distance import squareform
 from threadpoolctl import threadpool_limits
 
@@ -36,6 +36,7 @@ class Job:
     call: Callable[[Any], Any]
     limit: float
     allowed_seconds: Callable[[Any], float] | None = None
+    repeats: int = 1
 
 
 def square(n: int) -> float:
@@ -84,6 +85,7 @@ JOBS = [
             partial(distances, n),
             average,
             square(n) + WORKING_MB,
+            repeats=3,
         )
         for n in (5000, 10_000, 20_000)
     ),
@@ -172,9 +174,7 @@ def measure_here(position: int) -> tuple[float, float, float]:
 
     threading.Thread(target=sample, daemon=True).start()
     with threadpool_limits(THREADS):
-        start = time.perf_counter()
-        result = job.call(data)
-        seconds = time.perf_counter() - start
+        seconds, result = best_time(lambda: job.call(data), job.repeats)
     samples.append(private_megabytes())
     done.set()
     del result
