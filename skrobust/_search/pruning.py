@@ -70,12 +70,11 @@ def plan_pruning(space: Space, goal: AtLeast, run: Run) -> Pruner | None:
             first.rows, min(RANKS[-1], first.rows.shape[1]), n_iter=2, random_state=0
         )[2]
     if isinstance(goal, Strongest):
-        seeds = (
-            _neighbours(space, goal, directions[:8], run)
-            if space.b is None
-            else (i.repeat(SAMPLE), np.tile(j, SAMPLE))
-        )
-        goal.raise_to(goal.strength(space.measure(*seeds, "dot").values))
+        if space.b is None:
+            i, j = _neighbours(space, goal, directions[:8], run)
+        else:
+            i, j = i.repeat(SAMPLE), np.tile(j, SAMPLE)
+        goal.raise_to(goal.strength(space.measure(i, j, "dot").values))
     with limit_blas(1):
         rank = choose_rank(
             first.project(directions), second.project(directions), goal, _length(space.a)

@@ -1,5 +1,6 @@
 import ast
 import io
+import shutil
 
 import numpy as np
 from support import ROOT, assert_close, run_python
@@ -33,8 +34,10 @@ def test_an_unknown_build_is_refused():
     assert "ImportError: SKROBUST_KERNELS is 'v9'" in result.stderr
 
 
-def test_importing_the_source_folder_says_what_to_do():
-    result = run_python("import skrobust", check=False, PYTHONPATH=str(ROOT))
+def test_importing_the_source_folder_says_what_to_do(tmp_path):
+    # Under another name, because an editable install would take the import for itself.
+    shutil.copytree(ROOT / "skrobust", tmp_path / "sources")
+    result = run_python("import sources", check=False, PYTHONPATH=str(tmp_path))
     assert "no compiled kernels. Install it with `pip install .`" in result.stderr
 
 
