@@ -55,10 +55,8 @@ class Strongest(AtLeast):
     def select(self, found: Found) -> Found:
         """Keep the pairs that may be among the strongest, and raise the threshold."""
         found = self.in_order(super().select(found))
-        best = (
-            np.concatenate([self.best, self.strength(found.values)]) if len(found.i) else self.best
-        )
         if len(found.i):
+            best = np.concatenate([self.best, self.strength(found.values)])
             self.best = best = -np.partition(-best, min(self.n, len(best)) - 1)[: self.n]
             self.raise_to(best)
         return found

@@ -35,7 +35,8 @@ def search_correlations(
     Columns whose vector does not depend on the partner are put first, and searched as points.
     """
     x, y = measure.select_rows(x, y)
-    fixed = [_has_fixed_vector(measure, table) for table in (x, y or x)]
+    fixed_x = _has_fixed_vector(measure, x)
+    fixed = [fixed_x, fixed_x if y is None else _has_fixed_vector(measure, y)]
     orders = [np.argsort(~each, kind="stable") for each in fixed]
     n_fixed = [int(each.sum()) for each in fixed]
     tiling = Tiling(measure, _reordered(x, orders[0]), y and _reordered(y, orders[1]), run)
@@ -61,10 +62,9 @@ def _most_pairs(goal: AtLeast, p: int, q: int) -> int:
 
 def _has_fixed_vector(measure: Correlation, table: Table) -> np.ndarray:
     """Mark the columns that correlate with each other as the products of their own vectors."""
-    is_product = isinstance(measure, DotProduct | SparsePearson)
-    if not (is_product and table.has_gaps):
-        return np.full(table.n_columns, is_product)
-    overlooked = int(measure.quick * table.n_rows) if measure.missing == "pairwise" else 0
+    if not (isinstance(measure, DotProduct) and table.has_gaps):
+        return np.full(table.n_columns, isinstance(measure, DotProduct | SparsePearson))
+    overlooked = measure.allowance(table.n_rows) if measure.missing == "pairwise" else 0
     return np.isnan(table.values).sum(axis=0) <= min(
         overlooked, (table.n_rows - measure.min_periods) // 2
     )
