@@ -15,6 +15,8 @@ from .._base.tiles import Plan
 from .dot_product import DotProduct, Vectors, sides_losing
 from .measure import Pairs, applies_to, check_sides
 
+_pairs = _kernels.load("bicor_pairs")
+
 _OUTCOMES = {
     "individual": "Pearson's standardisation is used for them there; see pearson_fallback.",
     "all": "Pearson's standardisation is used for them there, and for every column of a table "
@@ -74,4 +76,8 @@ class Bicor(DotProduct):
 
     def repair(self, values: np.ndarray, pairs: Pairs, run: Run) -> None:
         """Compute again only the sides that lose more rows than the allowance."""
-        self.redo(values, pairs, sides_losing(pairs, self.allowance(pairs.a.n_rows)), run)
+        a, b = pairs.a, pairs.b
+        sides = sides_losing(pairs, self.allowance(a.n_rows)) * self.wanted(pairs)
+        _pairs.correlate(a.state.operands, b.state.operands, (values, sides), run.n_threads)
+        if sides.any():
+            self.redo(values, pairs, sides, run)

@@ -13,13 +13,16 @@ def bisquare(u: float) -> float:
     return root * root if root > 0.0 else 0.0
 
 
+def widened_cutoffs(scale: float, low: float, high: float, limit: float) -> tuple[float, float]:
+    """Return the least cutoffs below and above that put two deviations within the limit."""
+    cutoff = MADS_TO_ZERO_WEIGHT * scale
+    return max(cutoff, -low / limit), max(cutoff, high / limit)
+
+
 def tail_cutoffs(
     ordered: np.ndarray, m: int, centre: tuple[float, float], scale: float, p: float, limit: float
 ) -> tuple[float, float]:
     """Return the cutoffs below and above, widened to put the p and 1 - p quantiles within limit."""
-    cutoff = MADS_TO_ZERO_WEIGHT * scale
-    if p >= 0.5:
-        return cutoff, cutoff
-    low = -quantile(ordered, m, centre, p) / limit
-    high = quantile(ordered, m, centre, 1 - p) / limit
-    return max(cutoff, low), max(cutoff, high)
+    low = quantile(ordered, m, centre, p) if p < 0.5 else 0.0
+    high = quantile(ordered, m, centre, 1 - p) if p < 0.5 else 0.0
+    return widened_cutoffs(scale, low, high, limit)

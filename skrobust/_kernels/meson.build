@@ -4,6 +4,7 @@
 kernels = [
   'bend',
   'bicor',
+  'bicor_pairs',
   'biwt',
   'columns',
   'euclidean',
@@ -20,6 +21,8 @@ kernels = [
 
 # What the kernels import.
 helpers = files(
+  'bicor_fits.py',
+  'bicor_sums.py',
   'biweight.py',
   'biwt_lanes.py',
   'deletion.py',
@@ -30,6 +33,7 @@ helpers = files(
   'pairs.py',
   'simd.py',
   'vectors.py',
+  'windows.py',
 )
 
 cpp = meson.get_compiler('cpp')

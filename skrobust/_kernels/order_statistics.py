@@ -21,14 +21,16 @@ def deviation(value: float, centre: tuple[float, float]) -> float:
     return (value - centre[0]) - centre[1]
 
 
+def interpolate(below: float, above: float, centre: tuple[float, float], part: float) -> float:
+    """Return the deviation that lies this part of the way between those of two values."""
+    return (1 - part) * deviation(below, centre) + part * deviation(above, centre)
+
+
 def quantile(ordered: np.ndarray, m: int, centre: tuple[float, float], p: float) -> float:
     """Return the linear quantile of the deviations from the centre."""
     position = p * (m - 1)
     k = int(position)
-    below = deviation(ordered[k], centre)
-    above = deviation(ordered[min(k + 1, m - 1)], centre)
-    share = position - k
-    return (1 - share) * below + share * above
+    return interpolate(ordered[k], ordered[min(k + 1, m - 1)], centre, position - k)
 
 
 def count_too_low(firsts: np.ndarray, afters: np.ndarray, span: int, centre: tuple) -> int:
@@ -40,20 +42,22 @@ def count_too_low(firsts: np.ndarray, afters: np.ndarray, span: int, centre: tup
     return found
 
 
-def nearest_deviations(
-    ordered: np.ndarray, m: int, centre: tuple[float, float], count: int
-) -> tuple[float, float]:
-    """Return the count-th smallest absolute deviation, and the next one or infinity.
-
-    The `count` values nearest the centre are consecutive, so a search finds where they start.
-    """
+def nearest_start(ordered: np.ndarray, m: int, centre: tuple[float, float], count: int) -> int:
+    """Return where the `count` values nearest the centre start. They are consecutive."""
     start, span = 0, m - count + 1
     while span > SCAN:
         half = span >> 1
         k = start + half - 1
         start += half * (-deviation(ordered[k], centre) > deviation(ordered[k + count], centre))
         span -= half
-    start += count_too_low(ordered[start:], ordered[start + count :], span - 1, centre)
+    return start + count_too_low(ordered[start:], ordered[start + count :], span - 1, centre)
+
+
+def nearest_deviations(
+    ordered: np.ndarray, m: int, centre: tuple[float, float], count: int
+) -> tuple[float, float]:
+    """Return the count-th smallest absolute deviation, and the next one or infinity."""
+    start = nearest_start(ordered, m, centre, count)
     stop = start + count
     inside = max(abs(deviation(ordered[start], centre)), abs(deviation(ordered[stop - 1], centre)))
     before = abs(deviation(ordered[start - 1], centre)) if start > 0 else np.inf

@@ -1,0 +1,158 @@
+"""Each column's bisquare on the rows of each partner, for a square of LANES by LANES pairs.
+
+A block is as pairs.py has it. A column's frame is its own lower median and the reciprocal of its
+own MAD. A fit is in that frame: the median, the cutoff above it over the one below, and the square
+of the one above. The median is NaN where the frame would lose precision, or a MAD is zero.
+"""
+
+import numpy as np
+
+from .biweight import MADS_TO_ZERO_WEIGHT, tail_cutoffs, widened_cutoffs
+from .deletion import keep_unmarked, mark
+from .order_statistics import mad, median, nearest_start
+from .simd import at, put
+from .windows import (
+    HIGH_TAIL,
+    KEPT,
+    LANES,
+    LOST,
+    LOW_TAIL,
+    LOWER_END,
+    MAX_LOST,
+    MIDDLE,
+    N_WINDOWS,
+    UPPER_END,
+    delete_lost,
+    load_window,
+    window_mad,
+    window_median,
+    window_quantile,
+)
+
+FIT_SIZE = 3
+REFERENCE = 0.5
+
+# A frame serves while the median moves by at most this many MADs, and scales by this factor.
+MAX_SHIFT = 32
+MAX_STRETCH = 1e9
+
+
+def in_frame(centre: tuple, scale: float, cutoffs: tuple, origin: float, unit: float) -> tuple:
+    """Return the fit of a median, a MAD and two cutoffs."""
+    shift = (centre[0] - origin) + centre[1]
+    is_precise = (abs(shift) < MAX_SHIFT * scale) & (scale * unit > 1 / MAX_STRETCH)
+    is_precise &= (cutoffs[0] + cutoffs[1]) * unit < MAX_STRETCH
+    above = cutoffs[1] * unit
+    skew = cutoffs[1] / cutoffs[0] if cutoffs[0] != cutoffs[1] else 1.0
+    return (shift if is_precise else np.nan) * unit, skew, above * above
+
+
+def stored_fit(fits: np.ndarray, slot: int) -> tuple[float, float, float]:
+    """Return a fit that `fit_square` has written."""
+    start = slot * FIT_SIZE
+    return at(fits, start), at(fits, start + 1), at(fits, start + 2)
+
+
+def describe(block: tuple) -> tuple:
+    """Return each column's frame and its windows' anchors.
+
+    The frame is zero unless the column is robust, is centred and has a MAD.
+    """
+    counts, ordered = block[1], block[6]
+    robust, _fallback, cosine, p = block[7]
+    frames, anchors = np.zeros((len(counts), 2)), np.zeros((len(counts), N_WINDOWS), np.int64)
+    for i in range(len(counts) if robust and not cosine else 0):
+        m = int(counts[i])
+        centre = median(ordered[i], max(m, 1))
+        scale = mad(ordered[i], m, centre) if m else 0.0
+        if scale > 0:
+            frames[i, 0], frames[i, 1] = centre[0], 1 / scale
+            anchors[i, MIDDLE] = (m - 1) >> 1
+            anchors[i, LOWER_END] = nearest_start(ordered[i], m, centre, (m + 1) >> 1)
+            anchors[i, UPPER_END] = anchors[i, LOWER_END] + anchors[i, MIDDLE]
+            anchors[i, LOW_TAIL] = int(p * (m - 1))
+            anchors[i, HIGH_TAIL] = int((1 - p) * (m - 1))
+    return frames, anchors
+
+
+def n_windows(block: tuple) -> int:
+    """Leave out the tails' windows if outliers have no cap."""
+    return N_WINDOWS if block[7][3] < 0.5 else LOW_TAIL
+
+
+def load_windows(a: tuple, anchors: np.ndarray, top: int, k: int, cells: np.ndarray) -> None:
+    """Fill in the windows of the columns from `top`, for up to k deletions."""
+    for i in range(top, min(top + LANES, len(a[0]))):
+        for window in range(n_windows(a)):
+            load_window(a[6][i], int(a[1][i]), window, anchors[i, window], k, cells, i - top)
+
+
+def delete_gaps(a: tuple, top: int, b: tuple, j: int, cells: np.ndarray, left: np.ndarray) -> None:
+    """Delete the gaps of b's column j from the windows, and count the values left in each lane."""
+    assert top >= 0
+    height, start, stop = min(LANES, len(a[0]) - top), b[3][j], b[3][j + 1]
+    for lane in range(height):
+        left[lane] = at(a[1], top + lane)
+    for k in range(start, stop):
+        row = b[4][k]
+        for lane in range(height):
+            value = a[0][top + lane][row]
+            put(cells, LOST + lane, value)
+            left[lane] -= value == value
+        for window in range(n_windows(a)):
+            delete_lost(cells, KEPT if k > start else 0, window, stop - start, stop - k - 1)
+
+
+def window_fit(
+    cells: np.ndarray, frame: np.ndarray, anchors: np.ndarray, m: int, k: int, p: float, lane: int
+) -> tuple:
+    """Return the fit of a lane's m values that k deletions have left."""
+    centre = window_median(cells, anchors[MIDDLE], m, lane)
+    scale = window_mad(cells, anchors[MIDDLE], m, centre, k, lane)
+    cutoffs = MADS_TO_ZERO_WEIGHT * scale, MADS_TO_ZERO_WEIGHT * scale
+    if p < 0.5:
+        low = window_quantile(cells, LOW_TAIL, anchors[LOW_TAIL], m, centre, p, lane)
+        high = window_quantile(cells, HIGH_TAIL, anchors[HIGH_TAIL], m, centre, 1 - p, lane)
+        cutoffs = widened_cutoffs(scale, low, high, REFERENCE)
+    return in_frame(centre, scale, cutoffs, frame[0], frame[1])
+
+
+def copied_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray, room: tuple) -> tuple:
+    """Return the fit of a's column i, from a sorted copy without the gaps of b's column j."""
+    m = mark(a[2][i], a[1][i], b[4], b[3][j], b[3][j + 1], room[0][0])
+    keep_unmarked(a[6][i], room[0][0], room[1][0])
+    centre = median(room[1][0], m)
+    scale = mad(room[1][0], m, centre)
+    cutoffs = tail_cutoffs(room[1][0], m, centre, scale, a[7][3], REFERENCE)
+    return in_frame(centre, scale, cutoffs, frame[0], frame[1])
+
+
+def fit_square(
+    a: tuple, own: tuple, top: int, b: tuple, left: int, needed: np.ndarray, room: tuple, side: int
+) -> None:
+    """Fit a's columns from `top` for b's from `left`, where needed[partner * LANES + lane] is set.
+
+    The room is (marks, a sorted copy, the windows' cells, counts, each side's fits).
+    """
+    height, width = min(LANES, len(a[0]) - top), min(LANES, len(b[0]) - left)
+    most = 0
+    for j in range(left, left + width):
+        k = b[3][j + 1] - b[3][j]
+        most = max(most, k if k <= MAX_LOST else 0)
+    if most:
+        load_windows(a, own[1], top, most, room[2][0])
+    for j in range(width):
+        k = b[3][left + j + 1] - b[3][left + j]
+        if 0 < k <= MAX_LOST:
+            delete_gaps(a, top, b, left + j, room[2][0], room[3][0])
+        for lane in range(height if k else 0):
+            if at(needed, j * LANES + lane):
+                i, fit = top + lane, (np.nan, np.nan, np.nan)
+                assert i >= 0
+                if k <= MAX_LOST:
+                    m = room[3][0][lane]
+                    fit = window_fit(room[2][0], own[0][i], own[1][i], m, k, a[7][3], lane)
+                if fit[0] != fit[0]:
+                    fit = copied_fit(a, i, b, left + j, own[0][i], room)
+                for part in range(FIT_SIZE):
+                    put(room[4][side], (j * LANES + lane) * FIT_SIZE + part, fit[part])
