@@ -44,12 +44,13 @@ def bend_vector(
     partner: np.ndarray,
     ordered: np.ndarray,
     robust: bool,
-    m: int,
+    left: tuple,
     marks: np.ndarray,
     kept: np.ndarray,
     out: np.ndarray,
 ) -> tuple:
     """Write the vector, or Pearson's if this side is not robust. The aid is the sorted column."""
+    m = left[0]
     if not robust or m < 2:
         pearson_vector(x, partner, False, out)
         return np.nan, np.nan, np.nan, np.nan, np.nan, 0.0

@@ -28,14 +28,14 @@ def bicor_vector(
     partner: np.ndarray,
     ordered: np.ndarray,
     options: tuple[bool, bool, bool, float],
-    m: int,
+    left: tuple,
     marks: np.ndarray,
     kept: np.ndarray,
     out: np.ndarray,
 ) -> tuple:
     """Write the vector. The aid is the sorted column, and the scale is the MAD."""
     robust, fallback, cosine, max_p_outliers = options
-    centre, scale, cutoffs = (np.nan, np.nan), np.nan, (np.inf, np.inf)
+    m, centre, scale, cutoffs = left[0], (np.nan, np.nan), np.nan, (np.inf, np.inf)
     if robust and m:
         keep_unmarked(ordered, marks, kept)
         centre = median(kept, m)

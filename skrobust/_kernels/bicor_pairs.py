@@ -8,10 +8,11 @@ pair's sums, the square's totals).
 import numpy as np
 
 from .bicor_fits import FIT_SIZE, describe, fit_square, stored_fit
-from .bicor_sums import CHUNK, PARTS, RECORD, load_record, sum_pair
+from .bicor_sums import CHUNK, RECORD, load_record, sum_pair
 from .deletion import GROUP
 from .pairs import REDO_A, REDO_B
-from .simd import add, at, put
+from .simd import PARTS, add, at, put
+from .vectors import total_of
 from .windows import LANES, N_CELLS
 
 
@@ -40,15 +41,6 @@ def load_records(
         load_record(block[0][i][first:last], block[5][i][first:last], frames[i], records, start)
 
 
-def add_parts(sums: np.ndarray, totals: np.ndarray, slot: int) -> None:
-    """Add a pair's parts to its three totals."""
-    for kind in range(3):
-        total = at(sums, kind * PARTS)
-        for part in range(1, PARTS):
-            total += at(sums, kind * PARTS + part)
-        add(totals[kind], slot, total)
-
-
 def sum_square(size: tuple, n: int, fits: np.ndarray, work: tuple) -> None:
     """Add a chunk of n rows to the totals of a square's pairs."""
     length = (n + PARTS - 1) // PARTS
@@ -61,7 +53,8 @@ def sum_square(size: tuple, n: int, fits: np.ndarray, work: tuple) -> None:
                 v = stored_fit(fits[1], i * LANES + j) if redo_b else (0.0, 1.0, 0.0)
                 pair = (x, y, u, v, length) if redo_a else (y, x, v, u, length)
                 sum_pair(work[1][0], pair, redo_a * redo_b > 0, work[2][0])
-                add_parts(work[2][0], work[3], i * LANES + j)
+                for kind in range(3):
+                    add(work[3][kind], i * LANES + j, total_of(work[2][0], kind))
 
 
 def finish_square(results: tuple, corner: tuple, size: tuple, totals: np.ndarray) -> None:

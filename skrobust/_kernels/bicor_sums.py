@@ -8,16 +8,13 @@ partner's gaps deletes those rows. Frames and fits are as bicor_fits.py has them
 import numpy as np
 
 from .hints import Function
-from .simd import at, greater, lesser, put
+from .simd import PARTS, at, greater, lesser, put
 
 FAR = 1e60
 CHUNK = 256
 GAPS = CHUNK
 OWN = 2 * CHUNK
 RECORD = 3 * CHUNK + 8
-
-# Rows are summed in this many interleaved parts, which make one vector.
-PARTS = 4
 
 
 def load_record(

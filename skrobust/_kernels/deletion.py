@@ -9,6 +9,8 @@ import numpy as np
 from .simd import at, put
 
 GROUP = 8
+FEW = 4
+NO_PLACE = 2**31 - 1
 
 
 def mark(
@@ -24,6 +26,18 @@ def mark(
             marks[place >> 3] |= 1 << (place & 7)
             left -= place < count
     return left
+
+
+def few_places(position: np.ndarray, rows: np.ndarray, start: int, stop: int) -> tuple:
+    """Return the places of the first FEW of rows[start:stop], and whether those are all."""
+    last = stop if len(position) else start
+    places = (
+        np.int32(position[rows[start]] if start < last else NO_PLACE),
+        np.int32(position[rows[start + 1]] if start + 1 < last else NO_PLACE),
+        np.int32(position[rows[start + 2]] if start + 2 < last else NO_PLACE),
+        np.int32(position[rows[start + 3]] if start + 3 < last else NO_PLACE),
+    )
+    return places, stop - start <= FEW
 
 
 def keep_unmarked(ordered: np.ndarray, marks: np.ndarray, kept: np.ndarray) -> None:

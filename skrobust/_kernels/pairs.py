@@ -4,18 +4,19 @@ A block is (values, counts, positions, gap starts, gap rows, own vectors, aids, 
 row for each column. `aids` is whatever the measure keeps. `positions` gives each row's place in
 the sorted column, and has no entries if the measure does not sort.
 
-The measure supplies `vector(x, partner, aid, options, m, marks, scratch, out)`. It writes to `out`
+The measure supplies `vector(x, partner, aid, options, left, marks, scratch, out)`. It writes to `out`
 the vector of x on the rows shared with the partner, 0 elsewhere and of any length. If it sorts,
-m is the number of those rows and `marks` is as deletion.py has it. It returns a summary: two
-floats of location, two cutoffs, a scale, and 1 if the scale broke down.
+`left` is the number of those rows with `few_places`, and `marks` is as deletion.py has it. It
+returns a summary: two floats of location, two cutoffs, a scale, and 1 if the scale broke down.
 
 Only rows of matrices are passed to `vector`, because a whole array would cost an atomic count.
 """
 
 import numpy as np
 
-from .deletion import GROUP, mark
+from .deletion import GROUP, few_places, mark
 from .hints import Function
+from .simd import PARTS
 from .vectors import is_safe, normalise, products
 
 REDO_A = 1
@@ -33,9 +34,9 @@ def own_share(vector: "Function", block: tuple, results: tuple, first: int, step
     norms, summaries = results
     marks, scratch, _unused = make_room(values.shape[1])
     for i in range(first, len(values), step):
-        m = int(counts[i])
+        left = int(counts[i]), few_places(block[2][i], block[4], 0, 0)
         summary = vector(
-            values[i], values[i], aids[i], options, m, marks[0], scratch[0], vectors[i]
+            values[i], values[i], aids[i], options, left, marks[0], scratch[0], vectors[i]
         )
         for k in range(len(summary)):
             summaries[i, k] = summary[k]
@@ -49,15 +50,15 @@ def own_vectors(vector: "Function", block: tuple, results: tuple, n_threads: int
         own_share(vector, block, results, thread, n_threads)
 
 
-def cosine(u: np.ndarray, v: np.ndarray) -> float:
+def cosine(u: np.ndarray, v: np.ndarray, sums: np.ndarray) -> float:
     """Return the cosine of two vectors, NaN if one is zero. May rescale one that is not a unit."""
-    uv, uu, vv = products(u, v)
+    uv, uu, vv = products(u, v, sums)
     if not (is_safe(uu) and is_safe(vv)):
         if not is_safe(uu):
             normalise(u)
         if not is_safe(vv):
             normalise(v)
-        uv, uu, vv = products(u, v)
+        uv, uu, vv = products(u, v, sums)
     return uv / np.sqrt(uu * vv)
 
 
@@ -66,7 +67,9 @@ def redo_side(
 ) -> bool:
     """Write the vector of a's column i on the rows of b's column j. Say if its scale broke down."""
     m = mark(a[2][i], a[1][i], b[4], b[3][j], b[3][j + 1], room[0][0])
-    return vector(a[0][i], b[0][j], a[6][i], a[7], m, room[0][0], room[1][0], room[2][side])[5] > 0
+    left = m, few_places(a[2][i], b[4], b[3][j], b[3][j + 1])
+    summary = vector(a[0][i], b[0][j], a[6][i], a[7], left, room[0][0], room[1][0], room[2][side])
+    return summary[5] > 0
 
 
 def redo_share(
@@ -75,7 +78,7 @@ def redo_share(
     """Do one thread's share of `redo_pairs`."""
     tile, redo, broken_a, broken_b = results
     room = make_room(a[0].shape[1])
-    own_a, own_b, new = a[5], b[5], room[2]
+    own_a, own_b, new, sums = a[5], b[5], room[2], np.empty((1, 3 * PARTS))
     for i in range(first, len(own_a), step):
         for j in range(len(own_b)):
             sides = redo[i, j]
@@ -84,11 +87,11 @@ def redo_share(
             if sides & REDO_B and redo_side(vector, b, j, a, i, room, 1):
                 broken_b[j] = True
             if sides == REDO_A:
-                tile[i, j] = cosine(new[0], own_b[j])
+                tile[i, j] = cosine(new[0], own_b[j], sums[0])
             elif sides == REDO_B:
-                tile[i, j] = cosine(own_a[i], new[1])
+                tile[i, j] = cosine(own_a[i], new[1], sums[0])
             elif sides:
-                tile[i, j] = cosine(new[0], new[1])
+                tile[i, j] = cosine(new[0], new[1], sums[0])
 
 
 def redo_pairs(vector: "Function", a: tuple, b: tuple, results: tuple, n_threads: int) -> None:

@@ -40,7 +40,7 @@ def centred_vector(
     partner: np.ndarray,
     weights: np.ndarray,
     cosine: bool,
-    m: int,
+    left: tuple,
     marks: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,

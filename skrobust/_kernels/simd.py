@@ -9,6 +9,10 @@ GCC 12 can turn the loop's boolean temporaries into a stack overflow.
 
 import numpy as np
 
+# A hot sum is split into this many interleaved parts, and an `omp simd` loop runs over the parts.
+# That vectorises reliably, which a `reduction` clause does not.
+PARTS = 4
+
 
 def at(array: np.ndarray, k: int) -> float:
     """Return array[k]."""

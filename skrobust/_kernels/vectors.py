@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .simd import at
+from .simd import PARTS, at, greater, put
 
 # Long sums go chunk by chunk, or their rounding errors would pile up on discrete data.
 CHUNK = 2048
@@ -23,21 +23,53 @@ def one_if_value(value: float) -> float:
     return 1.0 if value == value else 0.0
 
 
-def products(u: np.ndarray, v: np.ndarray) -> tuple[float, float, float]:
-    """Return u.v, u.u and v.v."""
-    uv, uu, vv = 0.0, 0.0, 0.0
-    for start in range(0, len(u), CHUNK):
-        part_uv, part_uu, part_vv = 0.0, 0.0, 0.0
-        # omp simd reduction(+:part_uv, part_uu, part_vv)
-        for k in range(min(CHUNK, len(u) - start)):
-            a = at(u, start + k)
-            b = at(v, start + k)
-            part_uv += a * b
-            part_uu += a * a
-            part_vv += b * b
-        uv += part_uv
-        uu += part_uu
-        vv += part_vv
+def part_products(
+    u: np.ndarray, v: np.ndarray, start: int, steps: int, part: int, sums: np.ndarray
+) -> None:
+    """Sum u v, u u and v v over one part of 2 * PARTS * steps entries, both halves at once."""
+    uv = uu = vv = 0.0
+    # GCC vectorises across the parts only if it can see that this loop is entered.
+    for step in range(greater(steps, 1)):
+        k = start + PARTS * step + part
+        a = at(u, k)
+        b = at(v, k)
+        c = at(u, k + PARTS * steps)
+        d = at(v, k + PARTS * steps)
+        uv += a * b + c * d
+        uu += a * a + c * c
+        vv += b * b + d * d
+    put(sums, part, uv)
+    put(sums, PARTS + part, uu)
+    put(sums, 2 * PARTS + part, vv)
+
+
+def sum_products(u: np.ndarray, v: np.ndarray, start: int, steps: int, sums: np.ndarray) -> None:
+    """Sum all the parts side by side."""
+    # omp simd
+    for part in range(PARTS):
+        part_products(u, v, start, steps, part, sums)
+
+
+def total_of(sums: np.ndarray, kind: int) -> float:
+    """Add up the parts of one kind of sum."""
+    total = at(sums, kind * PARTS)
+    for part in range(1, PARTS):
+        total += at(sums, kind * PARTS + part)
+    return total
+
+
+def products(u: np.ndarray, v: np.ndarray, sums: np.ndarray) -> tuple[float, float, float]:
+    """Return u.v, u.u and v.v. `sums` is room for 3 * PARTS numbers."""
+    uv, uu, vv, whole = 0.0, 0.0, 0.0, len(u) - len(u) % (2 * PARTS)
+    for start in range(0, whole, CHUNK):
+        sum_products(u, v, start, min(CHUNK, whole - start) // (2 * PARTS), sums)
+        uv += total_of(sums, 0)
+        uu += total_of(sums, 1)
+        vv += total_of(sums, 2)
+    for k in range(whole, len(u)):
+        uv += at(u, k) * at(v, k)
+        uu += at(u, k) * at(u, k)
+        vv += at(v, k) * at(v, k)
     return uv, uu, vv
 
 
@@ -48,8 +80,8 @@ def is_safe(squares: float) -> bool:
 
 def normalise(v: np.ndarray) -> float:
     """Make v a unit vector, unless it is zero, and return the norm that it had."""
-    largest = 1.0
-    squares = products(v, v)[0]
+    largest, sums = 1.0, np.empty(3 * PARTS)
+    squares = products(v, v, sums)[0]
     if not is_safe(squares):
         largest = 0.0
         for k in range(len(v)):
@@ -58,7 +90,7 @@ def normalise(v: np.ndarray) -> float:
             return 0.0
         for k in range(len(v)):
             v[k] /= largest
-        squares = products(v, v)[0]
+        squares = products(v, v, sums)[0]
     factor = 1 / np.sqrt(squares)
     for k in range(len(v)):
         v[k] *= factor
