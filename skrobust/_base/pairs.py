@@ -32,6 +32,17 @@ class Found(NamedTuple):
         """Return some of the pairs."""
         return Found(self.i[some], self.j[some], self.values[..., some])
 
+    def strongest_first(self, strengths: np.ndarray) -> "Found":
+        """Order the pairs by falling strength, and equals by position."""
+        order = np.argsort(-strengths)
+        # Only ties need the much slower sort by several keys.
+        ranked = strengths[order]
+        repeats = ranked[1:] == ranked[:-1]
+        tied = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
+        some = order[tied]
+        order[tied] = some[np.lexsort((self.j[some], self.i[some], -ranked[tied]))]
+        return self.take(order)
+
 
 def marked_pairs(tile: Tile, marked: np.ndarray) -> Found | None:
     """Return a tile's marked pairs, each once, or None if there are none."""

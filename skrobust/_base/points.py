@@ -10,7 +10,7 @@ from .. import _kernels
 from .params import InputError
 from .tables import CHUNK_CELLS, power_of_two, spans
 
-_kernel = _kernels.load("prune")
+_kernel = _kernels.load("distances")
 
 # Above this density, BLAS on dense pieces beats a sparse product.
 MIN_DENSITY_FOR_BLAS = 0.03

@@ -16,7 +16,7 @@ from .._correlation.measure import Correlation
 from .._correlation.methods import MEASURES, is_configured, make_measure
 from .._correlation.pearson import Pearson
 
-_kernel = _kernels.load("euclidean")
+_kernel = _kernels.load("distances")
 
 ALIASES = {"l1": "cityblock", "l2": "euclidean", "manhattan": "cityblock", "correlation": "pearson"}
 SCIPY_METRICS = (

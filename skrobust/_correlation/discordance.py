@@ -132,13 +132,12 @@ def flag_discordant_pairs(
     rule = make_rule(min_correlation, min_difference)
     tiling = tile_both(X, method, min_periods, options, Run.start(n_threads, verbose, n_jobs))
     most = tiling.shape[0] ** 2
-    i, j, values = collect(rule, tiling, tiling.n_tiles, most, tiling.run, TOO_MANY)
-    pearson, robust = values.reshape(2, -1)
+    found = collect(rule, tiling, tiling.n_tiles, most, tiling.run, TOO_MANY)
     tiling.warn()
-    order = np.lexsort((j, i, -np.abs(pearson - robust)))
+    i, j, values = found.strongest_first(np.abs(np.subtract(*found.values.reshape(2, -1))))
+    pearson, robust = values.reshape(2, -1)
     counts = np.bincount(np.concatenate([i, j]), minlength=tiling.shape[0])
-    names = Names.of(tiling.x, None)
-    return DiscordantPairs(i[order], j[order], pearson[order], robust[order], counts, names)
+    return DiscordantPairs(i, j, pearson, robust, counts, Names.of(tiling.x, None))
 
 
 def tile_both(

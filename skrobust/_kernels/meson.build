@@ -7,7 +7,7 @@ kernels = [
   'bicor_pairs',
   'biwt',
   'columns',
-  'euclidean',
+  'distances',
   'gap_sums',
   'kendall',
   'linkage',

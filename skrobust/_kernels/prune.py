@@ -1,130 +1,108 @@
-"""Find the pairs of projected points that lie within a radius, and measure pairs in full.
+"""Find the pairs of projected points that lie within a radius.
 
-A set of points is (coordinates, low, high, count). The coordinates have the shape (blocks, rank,
-BLOCK); low and high, of shape (blocks, rank), bound each block. Only `count` points are real.
+A set of points is (coordinates, low, high, rank, count), of which only `count` points are real.
+The coordinates are flat, and of the shape (blocks, rank, BLOCK). Low and high bound each block,
+and are themselves laid out as points, in blocks of blocks.
 """
 
 import numpy as np
 
-from .simd import greater
+from .simd import at, greater, put
 
 BLOCK = 64
 
 
-def add_squared_gaps(coordinates: np.ndarray, low: float, high: float, squares: np.ndarray) -> None:
-    """Add each coordinate's squared distance from an interval."""
+def start_of(item: int, rank: int) -> int:
+    """Return where an item's first coordinate is. The others follow at steps of BLOCK."""
+    return item // BLOCK * rank * BLOCK + item % BLOCK
+
+
+def between_boxes(many: tuple, k: int, one: tuple, query: int, rank: int) -> np.float32:
+    """Return the squared distance of the boxes that start at k and at `query`."""
+    total = np.float32(0)
+    for d in range(greater(rank, 1)):
+        above = at(many[0], k + d * BLOCK) - at(one[1], query + d * BLOCK)
+        below = at(one[0], query + d * BLOCK) - at(many[1], k + d * BLOCK)
+        gap = greater(greater(above, below), np.float32(0))
+        total += gap * gap
+    return total
+
+
+def between_points(many: np.ndarray, k: int, one: np.ndarray, query: int, rank: int) -> np.float32:
+    """Return the squared distance of the points that start at k and at `query`."""
+    total = np.float32(0)
+    for d in range(greater(rank, 1)):
+        gap = at(many, k + d * BLOCK) - at(one, query + d * BLOCK)
+        total += gap * gap
+    return total
+
+
+def measure_boxes(
+    many: tuple, block: int, one: tuple, item: int, rank: int, squares: np.ndarray
+) -> None:
+    """Write the squared distances of a block of boxes from one box. Each side is (low, high)."""
+    first, query = block * rank * BLOCK, start_of(item, rank)
     # omp simd
     for k in range(BLOCK):
-        gap = greater(low - coordinates[k], coordinates[k] - high)
-        outside = gap + abs(gap)
-        squares[k] += np.float32(0.25) * outside * outside
+        put(squares, k, between_boxes(many, first + k, one, query, rank))
 
 
-def add_squares(coordinates: np.ndarray, centre: float, squares: np.ndarray) -> None:
-    """Add each coordinate's squared distance from a point."""
+def measure_points(
+    many: np.ndarray, block: int, one: np.ndarray, item: int, rank: int, squares: np.ndarray
+) -> None:
+    """Write the squared distances of a block of points from one point."""
+    first, query = block * rank * BLOCK, start_of(item, rank)
     # omp simd
     for k in range(BLOCK):
-        squares[k] += (coordinates[k] - centre) * (coordinates[k] - centre)
+        put(squares, k, between_points(many, first + k, one, query, rank))
 
 
-def clear(squares: np.ndarray) -> None:
-    """Start new sums."""
-    for k in range(BLOCK):
-        squares[k] = 0
-
-
-def count_within(squares: np.ndarray, limit: np.float32) -> int:
-    """Count the sums that have not passed the limit."""
+def list_within(squares: np.ndarray, limit: np.float32, near: np.ndarray) -> int:
+    """List the items that have not passed the limit, and return their number."""
     count = np.int32(0)
     for k in range(BLOCK):
         count += np.int32(squares[k] <= limit)
-    return int(count)
+    listed = 0
+    for k in range(BLOCK if count else 0):
+        put(near, listed, k)
+        listed += squares[k] <= limit
+    return listed
 
 
-def boxes_meet(a: tuple, i: int, b: tuple, j: int, limit: np.float32) -> bool:
-    """Say whether two blocks' boxes come within the squared radius."""
-    total = np.float32(0)
-    for d in range(a[1].shape[1]):
-        gap = greater(a[1][i][d] - b[2][j][d], b[1][j][d] - a[2][i][d])
-        outside = gap + abs(gap)
-        total += np.float32(0.25) * outside * outside
-    return bool(total <= limit)
-
-
-def scan_blocks(
-    a: tuple, i: int, b: tuple, j: int, limit: np.float32, sums: np.ndarray, found: list
-) -> None:
+def scan_blocks(a: tuple, i: int, b: tuple, j: int, room: tuple, found: list) -> None:
     """List the close pairs of two blocks. Points that are far from the other's box are skipped."""
-    rank = a[0].shape[1]
-    clear(sums[0])
-    for d in range(rank):
-        add_squared_gaps(a[0][i][d], b[1][j][d], b[2][j][d], sums[0])
-    for first in range(min(BLOCK, a[3] - i * BLOCK)):
-        if sums[0][first] <= limit:
-            clear(sums[1])
-            for d in range(rank):
-                add_squares(b[0][j][d], a[0][i][d][first], sums[1])
-            if count_within(sums[1], limit):
-                for second in range(min(BLOCK, b[3] - j * BLOCK)):
-                    if sums[1][second] <= limit:
-                        found.append(i * BLOCK + first)
-                        found.append(j * BLOCK + second)
+    rank, limit = a[2], room[2]
+    measure_boxes(a[0], i, b[1], j, rank, room[0][0])
+    for k in range(list_within(room[0][0], limit, room[1][1])):
+        first = i * BLOCK + room[1][1][k]
+        measure_points(b[0][0], j, a[0][0], first, rank, room[0][0])
+        for hit in range(list_within(room[0][0], limit, room[1][2])):
+            second = j * BLOCK + room[1][2][hit]
+            if first < a[3] and second < b[3]:
+                found.append(first)
+                found.append(second)
+
+
+def as_boxes(points: tuple) -> tuple:
+    """Return (the points as boxes, the blocks as boxes, rank, count)."""
+    return (points[0], points[0]), (points[1], points[2]), points[3], points[4]
 
 
 # pythran export candidates(
-#     (float32[:,:,:], float32[:,:] order(C), float32[:,:] order(C), int),
-#     (float32[:,:,:], float32[:,:] order(C), float32[:,:] order(C), int), int, int, bool, float)
+#     (float32[], float32[], float32[], int, int),
+#     (float32[], float32[], float32[], int, int), int, int, bool, float)
 def candidates(
-    a: tuple, b: tuple, start: int, stop: int, upper: bool, squared: float
+    a_points: tuple, b_points: tuple, start: int, stop: int, upper: bool, squared: float
 ) -> np.ndarray:
     """Return, flat, the close pairs of a's blocks start:stop. `upper` skips b's earlier blocks."""
-    sums, limit = np.zeros((2, BLOCK), np.float32), np.float32(squared)
+    a, b = as_boxes(a_points), as_boxes(b_points)
+    room = np.zeros((1, BLOCK), np.float32), np.zeros((3, BLOCK), np.int64), np.float32(squared)
     found = [0, 0]
-    for j in range(start if upper else 0, len(b[0])):
-        for i in range(start, min(stop, j + 1) if upper else stop):
-            if boxes_meet(a, i, b, j, limit):
-                scan_blocks(a, i, b, j, limit, sums, found)
+    for group in range(start // BLOCK if upper else 0, len(b[1][0]) // (b[2] * BLOCK)):
+        for i in range(start, stop):
+            measure_boxes(b[1], group, a[1], i, a[2], room[0][0])
+            for k in range(list_within(room[0][0], room[2], room[1][0])):
+                j = group * BLOCK + room[1][0][k]
+                if j * BLOCK < b[3] and (j >= i or not upper):
+                    scan_blocks(a, i, b, j, room, found)
     return np.array(found)[2:].copy()
-
-
-def dot(u: np.ndarray, v: np.ndarray) -> float:
-    """Return u.v, summed in chunks so that rounding cannot pile up."""
-    total = 0.0
-    for start in range(0, len(u), 2048):
-        total += short_dot(u[start:], v[start:], min(2048, len(u) - start))
-    return total
-
-
-def short_dot(u: np.ndarray, v: np.ndarray, n: int) -> float:
-    """Return the dot product of the first n entries."""
-    part, total = 0.0, 0.0
-    # omp simd reduction(+:part)
-    for k in range(n):
-        part += u[k] * v[k]
-    total += part
-    return total
-
-
-def distance(u: np.ndarray, v: np.ndarray, metric: str) -> float:
-    """Return a distance of two points."""
-    total = 0.0
-    if metric == "euclidean":
-        for k in range(len(u)):
-            total += (u[k] - v[k]) * (u[k] - v[k])
-        return np.sqrt(total)
-    if metric == "cityblock":
-        for k in range(len(u)):
-            total += abs(u[k] - v[k])
-    else:
-        for k in range(len(u)):
-            total = greater(abs(u[k] - v[k]), total)
-    return total
-
-
-# pythran export measure(float64[:,:] order(C), int64[], float64[:,:] order(C), int64[], str)
-def measure(a: np.ndarray, i: np.ndarray, b: np.ndarray, j: np.ndarray, metric: str) -> np.ndarray:
-    """Return the "dot" product, or a distance, of each pair of rows a[i[k]] and b[j[k]]."""
-    values, is_dot = np.empty(len(i)), metric == "dot"
-    for k in range(len(i)):
-        values[k] = dot(a[i[k]], b[j[k]]) if is_dot else distance(a[i[k]], b[j[k]], metric)
-    return values

@@ -140,7 +140,7 @@ def top_pairs(
     array([ 0.98, -0.37])
     """
     check_integer("n", n, 1)
-    goal, run = Strongest(-np.inf, absolute, int(n)), Run.start(n_threads, verbose, n_jobs)
+    goal, run = Strongest(-np.inf, absolute, n=int(n)), Run.start(n_threads, verbose, n_jobs)
     return _search(X, Y, method, min_periods, options, goal, run)
 
 
@@ -192,7 +192,7 @@ def close_pairs(
         )
     else:
         raise InputError(f"Sparse X needs metric='euclidean'; got {metric!r}. Or pass X.toarray().")
-    goal = Within(-radius / unit, False, metric, x.n_rows**0.5 if metric == "chebyshev" else 1)
+    goal = Within(radius / unit, x.n_rows**0.5 if metric == "chebyshev" else 1, metric)
     i, j, values = goal.in_order(search_points(space, goal, run, "Lower the radius."))
     return Pairs(i, j, values * unit, (x.n_columns,) * 2, Names.of(x, None))
 

@@ -1,6 +1,7 @@
 """What a search wants: pairs above a threshold, the strongest few, or pairs within a radius."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,13 +12,41 @@ from .._base.pairs import Found
 TOLERANCE = 1e-12
 
 
+class Goal(ABC):
+    """The pairs whose strength reaches a floor. `absolute` also wants points opposite each other."""
+
+    metric: str = "dot"
+    absolute: bool = False
+
+    @property
+    @abstractmethod
+    def floor(self) -> float:
+        """The least strength that is kept."""
+
+    @property
+    @abstractmethod
+    def radius(self) -> float:
+        """The Euclidean distance beyond which no pair is wanted."""
+
+    @abstractmethod
+    def strength(self, values: np.ndarray) -> np.ndarray:
+        """Return what pairs are ranked by."""
+
+    def select(self, found: Found) -> Found:
+        """Keep the wanted pairs."""
+        return found.take(self.strength(found.values) >= self.floor)
+
+    def in_order(self, found: Found) -> Found:
+        """Put the strongest first."""
+        return found.strongest_first(self.strength(found.values))
+
+
 @dataclass
-class AtLeast:
+class AtLeast(Goal):
     """Correlations from a threshold up."""
 
     threshold: float
-    absolute: bool
-    metric = "dot"
+    absolute: bool = False
 
     @property
     def floor(self) -> float:
@@ -33,16 +62,8 @@ class AtLeast:
         """Return what pairs are ranked by."""
         return np.abs(values) if self.absolute else values
 
-    def select(self, found: Found) -> Found:
-        """Keep the wanted pairs."""
-        return found.take(self.strength(found.values) >= self.floor)
 
-    def in_order(self, found: Found) -> Found:
-        """Put the strongest first, and equals by position."""
-        return found.take(np.lexsort((found.j, found.i, -self.strength(found.values))))
-
-
-@dataclass
+@dataclass(kw_only=True)
 class Strongest(AtLeast):
     """The n strongest correlations. The threshold rises as they are found.
 
@@ -72,16 +93,17 @@ class Strongest(AtLeast):
 
 
 @dataclass
-class Within(AtLeast):
-    """Distances up to minus the threshold. `stretch` turns one into a bound on the Euclidean."""
+class Within(Goal):
+    """Distances up to a limit. `stretch` turns one into a bound on the Euclidean distance."""
 
+    limit: float
+    stretch: float
     metric: str = "euclidean"
-    stretch: float = 1.0
 
     @property
     def floor(self) -> float:
         """The least strength that is kept."""
-        return self.threshold * (1 + 1e-15)
+        return -self.limit * (1 + 1e-15)
 
     @property
     def radius(self) -> float:

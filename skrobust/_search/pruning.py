@@ -15,7 +15,7 @@ from .._base.pairs import Found, join
 from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, spans
 from .._base.threads import limit_blas
-from .goals import AtLeast, Strongest
+from .goals import Goal, Strongest
 from .screen import Points, Space
 
 _kernel = _kernels.load("prune")
@@ -38,8 +38,13 @@ class Boxed:
 
     def negated(self) -> "Boxed":
         """Return the points mirrored in the origin."""
-        coordinates, low, high, count = self.blocks
-        return Boxed((-coordinates, -high, -low, count), self.order)
+        coordinates, low, high, *sizes = self.blocks
+        return Boxed((-coordinates, -high, -low, *sizes), self.order)
+
+    @property
+    def n_blocks(self) -> int:
+        """The number of blocks of points."""
+        return -(-len(self.order) // BLOCK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +58,10 @@ class Pruner:
     @property
     def n_items(self) -> int:
         """The number of pieces of work."""
-        return -(-len(self.a.blocks[0]) // BLOCKS_AN_ITEM)
+        return -(-self.a.n_blocks // BLOCKS_AN_ITEM)
 
 
-def plan_pruning(space: Space, goal: AtLeast, run: Run) -> Pruner | None:
+def plan_pruning(space: Space, goal: Goal, run: Run) -> Pruner | None:
     """Project the points at the rank that a sample finds cheapest, or return None to scan."""
     b = space.a if space.b is None else space.b
     if min(len(space.a), len(b)) < MIN_POINTS:
@@ -82,7 +87,7 @@ def plan_pruning(space: Space, goal: AtLeast, run: Run) -> Pruner | None:
     return _project(space, goal, directions[:rank], run) if rank else None
 
 
-def choose_rank(a: np.ndarray, b: np.ndarray, goal: AtLeast, length: float) -> int:
+def choose_rank(a: np.ndarray, b: np.ndarray, goal: Goal, length: float) -> int:
     """Return the cheapest rank for a sample's coordinates, or 0 if a scan is cheaper.
 
     Costs are nanoseconds a pair. The share that two directions leave stands for the boxes' effect.
@@ -96,11 +101,11 @@ def choose_rank(a: np.ndarray, b: np.ndarray, goal: AtLeast, length: float) -> i
     return int(ranks[costs.argmin()]) if costs.min() < 0.2 + 0.005 * length else 0
 
 
-def search_boxes(job: tuple[Pruner, Space, AtLeast], position: int, run: Run) -> Found:
+def search_boxes(job: tuple[Pruner, Space, Goal], position: int, run: Run) -> Found:
     """Return the wanted pairs of a few of the first side's blocks."""
     pruner, space, goal = job
     a, start, parts = pruner.a, position * BLOCKS_AN_ITEM, []
-    stop = min(start + BLOCKS_AN_ITEM, len(a.blocks[0]))
+    stop = min(start + BLOCKS_AN_ITEM, a.n_blocks)
     for sign, b in pruner.others.items():
         limit = (goal.radius * (1 + 1e-5) + pruner.slack) ** 2
         i, j = (
@@ -115,7 +120,7 @@ def search_boxes(job: tuple[Pruner, Space, AtLeast], position: int, run: Run) ->
 
 
 def _neighbours(
-    space: Space, goal: AtLeast, directions: np.ndarray, run: Run
+    space: Space, goal: Goal, directions: np.ndarray, run: Run
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return pairs that are likely to be strong: those next to each other in k-d order."""
     order = _project(space, goal, directions, run).a.order
@@ -131,7 +136,7 @@ def _length(points: Any) -> float:
     )
 
 
-def _project(space: Space, goal: AtLeast, directions: np.ndarray, run: Run) -> Pruner:
+def _project(space: Space, goal: Goal, directions: np.ndarray, run: Run) -> Pruner:
     def project(points: Points) -> np.ndarray:
         chunks = spans(len(points), max(CHUNK_CELLS // directions.shape[1], 256))
         return np.concatenate(
@@ -158,6 +163,12 @@ def _box(coordinates: np.ndarray) -> Boxed:
             widest = np.abs(sample[1:] - sample[:-1]).sum(axis=0).argmax()
             members[:] = members[np.argpartition(coordinates[members, widest], half)]
             parts += [(start, start + half), (start + half, stop)]
-    padded = coordinates[np.pad(order, (0, -count % BLOCK), "edge")]
-    blocks = padded.reshape(-1, BLOCK, coordinates.shape[1]).transpose(0, 2, 1).copy()
-    return Boxed((blocks, blocks.min(axis=2), blocks.max(axis=2), count), order)
+    blocks = _in_blocks(coordinates[order])
+    low, high = _in_blocks(blocks.min(axis=2)), _in_blocks(blocks.max(axis=2))
+    return Boxed((blocks.ravel(), low.ravel(), high.ravel(), coordinates.shape[1], count), order)
+
+
+def _in_blocks(points: np.ndarray) -> np.ndarray:
+    """Return the shape (blocks, rank, BLOCK), padded with the last point."""
+    padded = np.pad(points, ((0, -len(points) % BLOCK), (0, 0)), "edge")
+    return padded.reshape(-1, BLOCK, points.shape[1]).transpose(0, 2, 1).copy()

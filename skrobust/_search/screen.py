@@ -10,7 +10,7 @@ from .._base.points import DensePoints, SparsePoints
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Measure, Plan, Tiling, product_cost
-from .goals import AtLeast
+from .goals import Goal
 
 Points = DensePoints | SparsePoints
 
@@ -73,7 +73,7 @@ def rounding(plan: Plan) -> float:
     return (plan.n_rows + 8) * float(np.finfo(plan.dtype).eps)
 
 
-def tile_space(space: Space, goal: AtLeast, run: Run) -> Tiling:
+def tile_space(space: Space, goal: Goal, run: Run) -> Tiling:
     """Prepare the screen."""
     n, is_dense = space.a.rows.shape[1], isinstance(space.a, DensePoints)
     a, b = (
@@ -85,7 +85,7 @@ def tile_space(space: Space, goal: AtLeast, run: Run) -> Tiling:
     return Tiling(Screen(space, goal.metric == "dot"), a, b, run, dtype)
 
 
-def screen_tile(job: tuple[Tiling, Space, AtLeast], position: int, run: Run) -> Found | None:
+def screen_tile(job: tuple[Tiling, Space, Goal], position: int, run: Run) -> Found | None:
     """Return one tile's wanted pairs."""
     tiling, space, goal = job
     tile = tiling.tile_at(position, run)

@@ -13,12 +13,12 @@ from .._base.tiles import Tiling
 from .._correlation.dot_product import DotProduct
 from .._correlation.measure import Correlation
 from .._correlation.sparse import SparsePearson
-from .goals import AtLeast, Strongest
+from .goals import Goal, Strongest
 from .pruning import plan_pruning, search_boxes
 from .screen import Space, screen_tile, tile_space
 
 
-def search_points(space: Space, goal: AtLeast, run: Run, advice: str) -> Found:
+def search_points(space: Space, goal: Goal, run: Run, advice: str) -> Found:
     """Return the wanted pairs of points."""
     most = _most_pairs(goal, len(space.a), len(space.a if space.b is None else space.b))
     if pruner := plan_pruning(space, goal, run):
@@ -28,7 +28,7 @@ def search_points(space: Space, goal: AtLeast, run: Run, advice: str) -> Found:
 
 
 def search_correlations(
-    measure: Correlation, x: Table, y: Table | None, goal: AtLeast, run: Run, advice: str
+    measure: Correlation, x: Table, y: Table | None, goal: Goal, run: Run, advice: str
 ) -> Found:
     """Return the wanted pairs of columns in order, and warn.
 
@@ -56,7 +56,7 @@ def search_correlations(
     )
 
 
-def _most_pairs(goal: AtLeast, p: int, q: int) -> int:
+def _most_pairs(goal: Goal, p: int, q: int) -> int:
     return min(goal.n, p * q) if isinstance(goal, Strongest) else p * q
 
 
@@ -89,7 +89,7 @@ def _points(blocks: list[Any], count: int) -> tuple[Any, np.ndarray]:
     return DensePoints(np.concatenate(units)), positions
 
 
-def _search_tiles(tiling: Tiling, n_fixed: list[int], goal: AtLeast, advice: str) -> Found:
+def _search_tiles(tiling: Tiling, n_fixed: list[int], goal: Goal, advice: str) -> Found:
     """Return the wanted pairs in which a column's vector is not fixed."""
     sides = zip((tiling.x_spans, tiling.y_spans), n_fixed, strict=True)
     down, across = (np.array([span.stop > count for span in spans]) for spans, count in sides)

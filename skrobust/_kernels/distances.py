@@ -1,6 +1,9 @@
-"""Euclidean distances from dot products."""
+"""Distances of points: a whole tile from dot products, or chosen pairs directly."""
 
 import numpy as np
+
+from .simd import PARTS, greater
+from .vectors import products
 
 # Below this share of the two squared norms, the subtraction would lose more than eight bits.
 MIN_SHARE = 1 / 256
@@ -41,3 +44,26 @@ def from_products(tile: np.ndarray, a: tuple, b: tuple, unit: float, n_threads: 
     # omp parallel for num_threads(n_threads)
     for i in range(len(tile)):
         finish_row(tile[i], a[0][i], a[1][i], b, unit)
+
+
+def distance(u: np.ndarray, v: np.ndarray, metric: str) -> float:
+    """Return a distance of two points."""
+    if metric == "euclidean":
+        return np.sqrt(squared_distance(u, v))
+    total, largest = 0.0, 0.0
+    for k in range(len(u)):
+        total += abs(u[k] - v[k])
+        largest = greater(abs(u[k] - v[k]), largest)
+    return total if metric == "cityblock" else largest
+
+
+# pythran export measure(float64[:,:] order(C), int64[], float64[:,:] order(C), int64[], str)
+def measure(a: np.ndarray, i: np.ndarray, b: np.ndarray, j: np.ndarray, metric: str) -> np.ndarray:
+    """Return the "dot" product, or a distance, of each pair of rows a[i[k]] and b[j[k]]."""
+    values, sums, is_dot = np.empty(len(i)), np.empty((1, 3 * PARTS)), metric == "dot"
+    for k in range(len(i)):
+        if is_dot:
+            values[k] = products(a[i[k]], b[j[k]], sums[0])[0]
+        else:
+            values[k] = distance(a[i[k]], b[j[k]], metric)
+    return values
