@@ -1,35 +1,67 @@
 """Read the labels that split samples into groups or classes."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from narwhals.stable.v2 import dependencies
 
+from .cells import is_missing
+from .containers import as_frame, is_other_frame, is_pandas
 from .params import InputError
 from .tables import Table, check_aligned
 
 
 def read_labels(labels: Any, x: Table, name: str, *, allow_gaps: bool = False) -> np.ndarray:
     """Return a code from 0 up for each row's label, in order of first appearance, or -1."""
-    is_pandas = dependencies.is_pandas_series(labels) or dependencies.is_pandas_dataframe(labels)
-    cells = np.asarray(labels, dtype=object)
-    if cells.ndim == 0 or cells.shape[1:] not in ((), (1,)):
-        raise InputError(f"{name} must hold one label for each row; its shape is {cells.shape}.")
-    index = labels.index if is_pandas else None
-    check_aligned(x, Table(name, cells.reshape(-1, 1), is_vector=cells.ndim == 1, index=index))
-    flat = cells.ravel().tolist()
-    if is_pandas:
-        gaps = np.asarray(labels.isna())
-    else:
-        gaps = np.ma.getmask(labels) | np.array([cell is None or cell != cell for cell in flat])
-    if gaps.any() and not allow_gaps:
+    cells, index = list_labels(labels, name), labels.index if is_pandas(labels) else None
+    check_aligned(x, Table(name, np.empty((len(cells), 1)), is_vector=True, index=index))
+    known: dict[Any, int] = {}
+    codes = np.array([-1 if cell is None else known.setdefault(cell, len(known)) for cell in cells])
+    if codes.min() < 0 and not allow_gaps:
         raise InputError(
-            f"{name} has no label for row {gaps.argmax()}. Give it one, or drop that row."
+            f"{name} has no label for row {codes.argmin()}. Give it one, or drop that row."
         )
-    codes: dict[Any, int] = {}
-    return np.array(
-        [
-            -1 if gap else codes.setdefault(cell, len(codes))
-            for cell, gap in zip(flat, gaps.ravel(), strict=True)
-        ]
-    )
+    return codes
+
+
+def list_labels(labels: Any, name: str) -> list:
+    """Return the labels of a vector or of one column, with None for each gap."""
+    cells = _as_objects(labels, name)
+    if cells.ndim == 0 or cells.shape[1:] not in ((), (1,)):
+        raise InputError(
+            f"{name} must hold one label or value for each row, but this {type(labels).__name__} "
+            f"has the shape {cells.shape}."
+        )
+    flat = [None if cell is np.ma.masked else cell for cell in cells.flat]
+    if odd := [cell for cell in flat if not isinstance(cell, Hashable)]:
+        raise InputError(f"{name} must hold one label or value for each row; got {odd[0]!r:.60}.")
+    return [None if is_missing(cell) or cell != cell else cell for cell in flat]
+
+
+def dtype_names(data: Any) -> list[str]:
+    """Return the name of each column's type in lower case, or "" if it has none."""
+    if is_pandas(data):
+        dtypes = data.dtypes if data.ndim == 2 else [data.dtype]
+    elif is_other_frame(data):
+        dtypes = as_frame(data, "The table")[0].schema.values()
+    else:
+        dtypes = [getattr(data, "dtype", "")]
+    return [str(dtype).lower() for dtype in dtypes]
+
+
+def is_categorical(dtype_name: str) -> bool:
+    """Say whether this names a type of categories, in pandas, polars or Arrow."""
+    return dtype_name.startswith(("categor", "enum", "dictionary"))
+
+
+def _as_objects(labels: Any, name: str) -> np.ndarray:
+    """Return the labels as they are. On the way through floats, large integers would merge."""
+    if is_pandas(labels):
+        return labels.astype(object).to_numpy()
+    if is_other_frame(labels):
+        columns = as_frame(labels, name)[0].iter_columns()
+        return np.transpose([np.fromiter(column.to_list(), object) for column in columns])
+    cells = np.asarray(labels, dtype=object)
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "mM":
+        cells = np.fromiter(np.asarray(labels).flat, object).reshape(cells.shape)
+    return np.where(np.ma.getmask(labels), np.array(None), cells)

@@ -1,14 +1,19 @@
 """What the estimators share."""
 
+import functools
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .params import check_real
-from .tables import Table, read_table
+from .findings import one_warning_of_each_kind
+from .params import check_real, plain_options
+from .public import Function
+from .reading import read_table
+from .tables import Table
+from .threads import limit_blas, resolve_threads
 
 
 class GapTolerantEstimator(BaseEstimator):
@@ -29,15 +34,41 @@ class GapTolerantEstimator(BaseEstimator):
     def _read_with_index(self, X: Any, *, reset: bool) -> Table:
         if not reset:
             check_is_fitted(self)
-        table = read_table(X, "X")
+        table = read_table(X, "X", rounding="refuse" if reset else "allow")
         named = X if table.library else table.values
         validate_data(self, named, reset=reset, skip_check_array=True)
         return table
 
-    def _forget(self, attribute: str) -> None:
-        """Drop what an earlier fit may have left and this one may not set."""
-        if hasattr(self, attribute):
-            delattr(self, attribute)
+
+def fitting(fit: Function) -> Function:
+    """Make a `fit` all or nothing, with plain parameters, one warning of a kind and BLAS held.
+
+    It works on a copy, so an error or Ctrl-C leaves the estimator unfitted and never half fitted.
+    """
+
+    @functools.wraps(fit)
+    def call(self: Any, *arguments: Any, **options: Any) -> Any:
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        draft = with_plain_parameters(self)
+        given = dict(vars(draft))
+        with limit_blas(resolve_threads(draft.n_threads)), one_warning_of_each_kind():
+            fit(draft, *arguments, **options)
+        vars(self).update(
+            (name, value)
+            for name, value in vars(draft).items()
+            if name not in given or value is not given[name]
+        )
+        return self
+
+    return cast(Function, call)
+
+
+def with_plain_parameters(estimator: Any) -> Any:
+    """Return a shallow copy in which no parameter is a NumPy scalar or a fraction."""
+    draft = object.__new__(type(estimator))
+    vars(draft).update(plain_options(vars(estimator)))
+    return draft
 
 
 def outlier_cap(estimator: Any) -> float:

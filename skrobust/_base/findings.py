@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +14,7 @@ from .public import public
 from .tables import Table
 
 _NOT_THE_USER = {"skrobust", "sklearn", "joblib", "contextlib"}
+_held: ContextVar[dict[type[Warning], list[str]] | None] = ContextVar("held", default=None)
 
 
 @public
@@ -81,7 +85,23 @@ class Findings:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line, however deep in a pipeline the call is."""
+    if (held := _held.get()) is not None:
+        held.setdefault(category, []).append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def one_warning_of_each_kind() -> Iterator[None]:
+    """Hold back the warnings of several steps, and join those of a category if all succeed."""
+    held: dict[type[Warning], list[str]] = {}
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    for category, messages in held.items():
+        warn(" ".join(dict.fromkeys(messages)), category)

@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -110,31 +110,27 @@ class Counted:
         return found
 
 
-@dataclass(frozen=True)
-class Names:
-    """The labels of the two sides' columns, and the library of their frames."""
+# The labels of the two sides' columns and the library of their frames, as a result pickles them.
+Names = tuple[Any, Any, str]
 
-    x: Any
-    y: Any
-    library: str
 
-    @classmethod
-    def of(cls, x: Table, y: Table | None) -> Self:
-        """Take them from the input. Without a frame there, the library is pandas."""
-        library = frame_library(x, y or x)
-        return cls(x.labels, (y or x).labels, library or "pandas")
+def names_of(x: Table, y: Table | None) -> Names:
+    """Take the names from the input. Without a frame there, the library is pandas."""
+    return x.labels, (y or x).labels, frame_library(x, y or x) or "pandas"
 
-    def frame(self, i: np.ndarray, j: np.ndarray, **values: np.ndarray) -> Any:
-        """Return a frame of the columns i and j, their names if they have any, and the values."""
-        columns: dict[str, Any] = {"i": i, "j": j}
-        for side, labels, positions in ("i", self.x, i), ("j", self.y, j):
-            if labels is not None:
-                names = np.array(labels) if isinstance(labels, list) else labels.to_flat_index()
-                columns[f"name_{side}"] = names[positions]
-        try:
-            library = importlib.import_module(self.library)
-        except ImportError as error:
-            raise ImportError(f"to_frame needs {self.library}. Install it with pip.") from error
-        if self.library == "pandas":
-            return library.DataFrame(columns | values)
-        return nw.from_dict(columns | values, backend=library).to_native()
+
+def pairs_frame(names: Names, i: np.ndarray, j: np.ndarray, **values: np.ndarray) -> Any:
+    """Return a frame of the columns i and j, their names if they have any, and the values."""
+    x_labels, y_labels, library = names
+    columns: dict[str, Any] = {"i": i, "j": j}
+    for side, labels, positions in ("i", x_labels, i), ("j", y_labels, j):
+        if labels is not None:
+            flat = np.array(labels) if isinstance(labels, list) else labels.to_flat_index()
+            columns[f"name_{side}"] = flat[positions]
+    try:
+        module = importlib.import_module(library)
+    except ImportError as error:
+        raise ImportError(f"to_frame needs {library}. Install it with pip.") from error
+    if library == "pandas":
+        return module.DataFrame(columns | values)
+    return nw.from_dict(columns | values, backend=module).to_native()

@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from fractions import Fraction
 from typing import Any, NoReturn
 
 import numpy as np
@@ -26,6 +27,27 @@ def is_flag(value: object) -> bool:
 def is_integer(value: object) -> bool:
     """Say whether the value is an integer and not a boolean."""
     return isinstance(value, numbers.Integral) and not is_flag(value)
+
+
+def to_float(number: Any) -> float:
+    """Return the nearest float, which may be infinite."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def plain(value: Any) -> Any:
+    """Return a NumPy scalar or a fraction as Python's own type, which cannot wrap round."""
+    if isinstance(value, np.floating | Fraction):
+        return to_float(value)
+    is_plain = not isinstance(value, np.integer | np.bool_ | np.character)
+    return value if is_plain or isinstance(value, np.timedelta64) else value.item()
+
+
+def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with `plain` values."""
+    return {name: plain(value) for name, value in options.items()}
 
 
 def check_flag(name: str, value: object) -> None:
@@ -59,7 +81,7 @@ def check_real(name: str, value: Any, interval: str, *, optional: bool = False) 
         return
     low, high = map(float, interval[1:-1].split(","))
     if isinstance(value, numbers.Real) and not is_flag(value):
-        number = float(value)
+        number = to_float(value)
         above = number >= low if interval[0] == "[" else number > low
         below = number <= high if interval[-1] == "]" else number < high
         if above and below:

@@ -133,8 +133,9 @@ def unit_for_squares(values: np.ndarray, largest: float | None = None, dtype: An
         float(max(values.max(initial=0), -values.min(initial=0))) if largest is None else largest
     )
     sample = np.abs(values.flat[:: values.size // SIZE_SAMPLE | 1])
-    typical = float(np.median(sample[sample > 0])) if sample.any() else largest
-    if typical < largest * 1e4 * float(np.finfo(dtype).tiny) ** 0.5:
+    sample = np.sort(sample[sample > 0])
+    typical = float(sample[(len(sample) - 1) // 2]) if len(sample) else largest
+    if typical < largest * (1e4 * float(np.finfo(dtype).tiny) ** 0.5):
         raise InputError(
             f"Values reach {largest:.3g} while most are near {typical:.3g}, which is too wide a "
             f"range for squared distances in {np.dtype(dtype)}. Clip or drop the wild values."

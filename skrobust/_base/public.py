@@ -1,11 +1,31 @@
-"""The mark of a public class."""
+"""The marks of public classes and functions."""
 
-from typing import TypeVar
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from .params import plain_options
+from .threads import limit_blas, resolve_threads
 
 Class = TypeVar("Class", bound=type)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def public(cls: Class) -> Class:
     """Make the class pickle as `skrobust.Name`, so that private modules are free to move."""
     cls.__module__ = "skrobust"
+    # The classes of results are not exported, but pickle must find them there too.
+    setattr(sys.modules["skrobust"], cls.__name__, cls)
     return cls
+
+
+def entry_point(function: Function) -> Function:
+    """Give a function plain options, and hold BLAS to its `n_threads` from start to end."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        with limit_blas(resolve_threads(options.get("n_threads"))):
+            return function(*arguments, **plain_options(options))
+
+    return cast(Function, call)

@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import is_valid_linkage
 
 from .._base.params import InputError, check_flag, check_integer, check_real
+from .._base.public import entry_point
+from .._base.reading import read_numbers, read_table
 from .._base.run import Run
-from .._base.tables import CHUNK_CELLS, read_numbers, read_table, spans
+from .._base.tables import CHUNK_CELLS, spans
+from .._base.units import HUGE, SHRINK
 from .branches import Basic, Between, Walk
 from .cut import number_by_size
 from .distances import check_condensed, check_square, count_objects, row_start
@@ -19,6 +22,7 @@ from .distances import check_condensed, check_square, count_objects, row_start
 CORE_SHARES = (0.64, 0.73, 0.82, 0.91, 0.95)
 
 
+@entry_point
 def dynamic_tree_cut(
     Z: ArrayLike,
     distances: ArrayLike,
@@ -105,6 +109,8 @@ class DynamicCut:
                 "The dynamic cut needs merges in order of height, which centroid and median "
                 "linkage do not give. Use average linkage."
             )
+        if heights[-1] > HUGE:
+            return self._shrunk_labels(tree, between)
         reference, top = heights[max(1, round(0.05 * len(tree))) - 1], heights[-1]
         cut = (
             reference + 0.99 * (top - reference)
@@ -120,6 +126,11 @@ class DynamicCut:
         if self.pam and clusters:
             self._assign_leftovers(labels, clusters, walk)
         return number_by_size(labels)
+
+    def _shrunk_labels(self, tree: np.ndarray, between: Between) -> np.ndarray:
+        """Cut in a unit in which sums of distances cannot overflow."""
+        shrunk = replace(self, cut_height=self.cut_height and self.cut_height * SHRINK)
+        return shrunk.labels(tree * [1, 1, SHRINK, 1], lambda i, j: between(i, j) * SHRINK)
 
     def _assign_leftovers(self, labels: np.ndarray, clusters: list[Basic], walk: Walk) -> None:
         members = [np.array(cluster.members) for cluster in clusters]
@@ -173,6 +184,8 @@ def _read_tree(Z: ArrayLike) -> np.ndarray:
         or not is_valid_linkage(tree)
         or (tree[:, :2] % 1).any()
         or tree[0, :2].max() > len(tree)
+        or tree[0, 0] == tree[0, 1]
+        or tree.min() < 0
     ):
         raise InputError(
             f"Z, of shape {tree.shape}, is not a linkage matrix. Make it with linkage."

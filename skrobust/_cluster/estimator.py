@@ -1,5 +1,6 @@
 """Hierarchical clustering as a scikit-learn estimator."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -7,12 +8,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.base import ClusterMixin
 from sklearn.utils import Tags
 
-from .._base.estimator import GapTolerantEstimator
+from .._base.estimator import GapTolerantEstimator, fitting
+from .._base.findings import Findings
 from .._base.params import InputError, check_choice, check_integer, check_real
 from .._base.public import public
 from .._base.run import Run
 from .._correlation.measure import Correlation
-from .agglomerate import METHODS, agglomerate
+from .agglomerate import METHODS
 from .cut import cut_below, cut_tree
 from .dynamic import DynamicCut, between_in
 from .linkage import Objects
@@ -109,6 +111,7 @@ class FastAgglomerative(ClusterMixin, GapTolerantEstimator):
         tags.input_tags.pairwise = tags.input_tags.positive_only = metric == "precomputed"
         return tags
 
+    @fitting
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Build the tree of the rows, and cut it.
 
@@ -161,7 +164,8 @@ def _cut_dynamically(
     objects: Objects, cutter: DynamicCut, run: Run
 ) -> tuple[np.ndarray, np.ndarray]:
     """Linkage spends the matrix, so it is made again for the cut, and never held twice."""
-    tree = agglomerate(objects.distances(run), objects.method, run)
+    tree = objects.merge(objects.distances(run), run)
+    run = replace(run, findings=Findings())
     given = (
         objects.table.values if objects.metric == "precomputed" else objects.distances(run).matrix
     )

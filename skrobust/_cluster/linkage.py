@@ -9,20 +9,33 @@ from scipy.cluster.hierarchy import ClusterWarning, optimal_leaf_ordering
 from scipy.spatial.distance import squareform
 
 from .._base.findings import warn
-from .._base.memory import fits
+from .._base.memory import fits, require_memory
 from .._base.params import InputError, check_choice, check_flag, float_dtype
+from .._base.public import entry_point
+from .._base.reading import check_values, read_numbers, read_table
 from .._base.run import Run
-from .._base.tables import Table, check_values, kernel_array, read_numbers, read_table
+from .._base.tables import Table, check_aligned, kernel_array, power_of_two
 from .._correlation.dot_product import DotProduct
 from .._correlation.inputs import refuse_one_sided
 from .agglomerate import METHODS, Method, agglomerate
-from .distances import Distances, from_condensed, from_observations, from_square, tile_observations
+from .distances import (
+    Distances,
+    count_objects,
+    from_condensed,
+    from_observations,
+    from_square,
+    tile_observations,
+)
 from .matrix_free import agglomerate_points
 from .metrics import resolve_metric
 
 MAX_MATRIX_BYTES = 2**30
 
+# The condensed distances, and the square arrays in which SciPy orders the leaves.
+ORDERING_BYTES_A_CELL = 32
 
+
+@entry_point
 def linkage(
     y: ArrayLike,
     method: str = "single",
@@ -92,14 +105,13 @@ def linkage(
     check_flag("overwrite_input", overwrite_input)
     table, run = read_numbers(y, "y", allow_vector=True), Run.start(n_threads, verbose)
     objects = Objects.of(table, method, metric, dtype)
-    if sizes is None and not optimal_ordering:
+    weights = None if sizes is None else _read_sizes(sizes, objects)
+    if optimal_ordering:
+        tree = _ordered_tree(objects, run, overwrite_input, weights)
+    elif weights is None:
         tree = objects.tree(run, overwrite_input)
     else:
-        distances = objects.distances(run, overwrite_input)
-        weights = None if sizes is None else _read_sizes(sizes, len(distances.matrix))
-        condensed = squareform(distances.matrix, checks=False) if optimal_ordering else None
-        tree = agglomerate(distances, objects.method, run, weights)
-        tree = tree if condensed is None else optimal_leaf_ordering(tree, condensed)
+        tree = objects.merge(objects.distances(run, overwrite_input), run, weights)
     run.findings.warn(table.transposed())
     return tree
 
@@ -131,11 +143,27 @@ class Objects:
         _warn_if_distances(table)
         return cls(table, METHODS[method], resolved, float_dtype(dtype))
 
+    @property
+    def count(self) -> int:
+        """The number of objects."""
+        return count_objects(self.table) if self.table.is_vector else self.table.n_rows
+
     def tree(self, run: Run, overwrite: bool = False) -> np.ndarray:
         """Return the linkage matrix, without a large matrix of distances where possible."""
         if not self._is_matrix_free():
-            return agglomerate(self.distances(run, overwrite), self.method, run)
-        return agglomerate_points(self._points(run), self.method.rule, run)
+            return self.merge(self.distances(run, overwrite), run)
+        with np.errstate(over="ignore"):
+            return self._finite(agglomerate_points(self._points(run), self.method.rule, run))
+
+    def merge(self, distances: Distances, run: Run, sizes: np.ndarray | None = None) -> np.ndarray:
+        """Return the linkage matrix of distances, which are overwritten."""
+        with np.errstate(over="ignore"):
+            return self._finite(agglomerate(distances, self.method, run, sizes))
+
+    def _finite(self, tree: np.ndarray) -> np.ndarray:
+        if not np.isfinite(tree[:, 2]).all():
+            raise InputError(f"The heights are too large for float64. Rescale {self.table.name}.")
+        return tree
 
     def _is_matrix_free(self) -> bool:
         table, method = self.table, self.method
@@ -168,11 +196,26 @@ class Objects:
         return from_observations(self.table, self.metric, self.dtype, run)
 
 
+def _ordered_tree(
+    objects: Objects, run: Run, overwrite: bool, sizes: np.ndarray | None
+) -> np.ndarray:
+    what = f"Ordering the leaves of {objects.count:,} objects"
+    require_memory(ORDERING_BYTES_A_CELL * objects.count**2, what, "Set optimal_ordering=False.")
+    distances = objects.distances(run, overwrite)
+    # SciPy adds them up in float32, and takes a sum above 2**30 for infinite.
+    condensed = squareform(distances.matrix, checks=False) / power_of_two(distances.largest)
+    tree = objects.merge(distances, run, sizes)
+    del distances
+    return optimal_leaf_ordering(tree, condensed)
+
+
 def _warn_if_distances(table: Table) -> None:
     values = table.values
-    if table.n_rows != table.n_columns or not np.allclose(values.diagonal(), 0, atol=1e-7):
+    if table.n_rows != table.n_columns:
         return
-    if values.min() > -1e-7 and values.max() > 1e-7 and np.allclose(values[:64], values[:, :64].T):
+    rounding = 1e-7 * float(values[:64].max())
+    is_hollow = np.abs(values.diagonal()).max() < rounding and values.min() > -rounding
+    if is_hollow and np.allclose(values[:64], values[:, :64].T, atol=rounding):
         warn(
             f"{table.name} looks like a distance matrix, but its rows are being clustered as "
             "observations. If it holds distances, pass metric='precomputed'.",
@@ -180,12 +223,14 @@ def _warn_if_distances(table: Table) -> None:
         )
 
 
-def _read_sizes(sizes: ArrayLike, n: int) -> np.ndarray:
-    table = read_table(sizes, "sizes", allow_vector=True)
+def _read_sizes(sizes: ArrayLike, objects: Objects) -> np.ndarray:
+    table, n = read_table(sizes, "sizes", allow_vector=True), objects.count
     if table.shape != (n,):
         raise InputError(
             f"sizes must have the shape ({n},), one for each object; got {table.shape}."
         )
+    if not objects.table.is_vector:
+        check_aligned(objects.table, table)
     values = table.values[:, 0].astype(float)
     if len(bad := np.flatnonzero(~((values > 1e-15) & (values < 1e15)))):
         raise InputError(

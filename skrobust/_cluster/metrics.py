@@ -1,6 +1,6 @@
 """Distances as measures of the tile engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,20 +10,30 @@ from .. import _kernels
 from .._base.params import InputError, check_choice
 from .._base.points import median_point, unit_for_squares
 from .._base.run import Run
-from .._base.tables import Table, kernel_array
+from .._base.tables import Table, kernel_array, largest_in_columns
 from .._base.tiles import Measure, Plan, product_cost
+from .._base.units import moderated
 from .._correlation.measure import Correlation
 from .._correlation.methods import MEASURES, is_configured, make_measure
 from .._correlation.pearson import Pearson
 
 _kernel = _kernels.load("distances")
 
-ALIASES = {"l1": "cityblock", "l2": "euclidean", "manhattan": "cityblock", "correlation": "pearson"}
+ALIASES = {
+    "correlation": "pearson",
+    "l1": "cityblock",
+    "l2": "euclidean",
+    "manhattan": "cityblock",
+    "minkowski": "euclidean",
+}
 SCIPY_METRICS = (
     *("braycurtis", "canberra", "chebyshev", "cityblock", "cosine", "dice", "euclidean", "hamming"),
-    *("jaccard", "jensenshannon", "mahalanobis", "matching", "minkowski", "rogerstanimoto"),
+    *("jaccard", "jensenshannon", "mahalanobis", "matching", "rogerstanimoto"),
     *("russellrao", "seuclidean", "sokalsneath", "sqeuclidean", "yule"),
 )
+
+# A direction this much weaker than the strongest is rounding, not information.
+RANK_TOLERANCE = 1e-10
 
 
 def resolve_metric(metric: Any) -> Any:
@@ -45,7 +55,9 @@ def measure_for(metric: Any, points: Table) -> Measure:
     if isinstance(metric, Correlation):
         return metric
     points.refuse_gaps("Fill them, or use a metric that tolerates gaps: 'correlation' or 'bicor'.")
-    return (Euclidean.of if metric == "euclidean" else SciPyMetric.of)(metric, points.values.T)
+    return (
+        Euclidean.of(points.values.T) if metric == "euclidean" else SciPyMetric.of(metric, points)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +68,7 @@ class Euclidean(Measure):
     centre: np.ndarray
 
     @classmethod
-    def of(cls, metric: str, points: np.ndarray) -> Self:
+    def of(cls, points: np.ndarray) -> Self:
         """Choose a unit in which squares cannot overflow, and an origin among the points.
 
         The unit is a power of two and the origin is made of medians, so whole numbers stay exact.
@@ -86,22 +98,18 @@ class SciPyMetric(Measure):
     """Any metric of `scipy.spatial.distance.cdist`."""
 
     metric: Any
-    options: dict[str, np.ndarray]
+    points: np.ndarray
 
     @classmethod
-    def of(cls, metric: Any, points: np.ndarray) -> Self:
-        """Estimate from all the points what `cdist` would estimate from one tile's."""
+    def of(cls, metric: Any, table: Table) -> Self:
+        """Do with all the points what `cdist` would estimate from one tile's."""
         if metric == "seuclidean":
-            return cls(metric, {"V": points.var(axis=0, ddof=1, dtype=float)})
-        if metric != "mahalanobis":
-            return cls(metric, {})
-        covariance = np.atleast_2d(np.cov(points, rowvar=False))
-        if len(points) <= len(covariance) or np.linalg.slogdet(covariance)[0] <= 0:
-            raise InputError(
-                "metric='mahalanobis' needs more rows than columns, and no column that the others "
-                "determine. Drop such columns, or use another metric."
-            )
-        return cls(metric, {"VI": np.linalg.inv(covariance).T})
+            return cls("euclidean", _z_scores(table, metric))
+        if metric == "mahalanobis":
+            return cls("euclidean", _whitened(_z_scores(table, metric)))
+        if metric == "sqeuclidean" and 0 < float(largest_in_columns(table.values).max()) < 1e-140:
+            raise InputError(f"{table.name} is too small to square. Rescale it.")
+        return cls(metric, table.values.T)
 
     def pair_cost(self, plan: Plan) -> float:
         """Return roughly the nanoseconds that one pair takes."""
@@ -109,10 +117,35 @@ class SciPyMetric(Measure):
 
     def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> np.ndarray:
         """Return a copy of the points."""
-        return np.array(table.values[:, span].T, float, order="C")
+        return np.array(self.points[span], float, order="C")
 
     def compute(
         self, a: np.ndarray, b: np.ndarray, is_diagonal: bool, run: Run
     ) -> tuple[np.ndarray, int]:
         """Return a tile of distances."""
-        return cdist(a, b, self.metric, **self.options), a.shape[1]
+        return cdist(a, b, self.metric), a.shape[1]
+
+
+def _z_scores(points: Table, metric: str) -> np.ndarray:
+    """Return the points in rows, with each feature in units of its standard deviation."""
+    features, _ = moderated(replace(points.transposed(), noun="column"))
+    z = features.values - median_point(features.values)
+    if not (sizes := np.abs(z).max(axis=0)).all():
+        raise InputError(
+            f"metric={metric!r} divides by each column's spread, which is zero in "
+            f"{features.describe(np.flatnonzero(sizes == 0))}. Drop such columns."
+        )
+    z /= sizes
+    return (z - z.mean(axis=0)) / z.std(axis=0, ddof=1)
+
+
+def _whitened(z: np.ndarray) -> np.ndarray:
+    """Return centred points in coordinates whose covariance is the identity."""
+    if len(z) > z.shape[1]:
+        u, singular_values, _ = np.linalg.svd(z, full_matrices=False)
+        if singular_values[-1] > RANK_TOLERANCE * singular_values[0]:
+            return u * np.sqrt(len(z) - 1)
+    raise InputError(
+        "metric='mahalanobis' needs more rows than columns, and no column that the others "
+        "determine. Drop such columns, or use another metric."
+    )

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._base.findings import CONSTANT, Findings
 from .._base.params import InputError, check_choice, random_generator
-from .._base.tables import Table, check_aligned, power_of_two, read_table
+from .._base.public import entry_point, public
+from .._base.reading import read_table
+from .._base.tables import Table, check_aligned, power_of_two
 from .biwt import COLLAPSED, NOT_CONVERGED, STOPPED, UNDEFINED, Biwt, kernel
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class BiwtEstimate:
     """What `biwt_estimate` returns."""
@@ -24,6 +27,7 @@ class BiwtEstimate:
     n_iter: int
 
 
+@entry_point
 def biwt_estimate(
     x: ArrayLike,
     y: ArrayLike,

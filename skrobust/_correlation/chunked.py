@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._base.findings import Findings
 from .._base.memory import allocate
 from .._base.params import check_real, float_dtype
+from .._base.public import entry_point
 from .._base.run import Run
 from .._base.tiles import Tiling
 from .inputs import read_job
@@ -19,6 +20,7 @@ from .inputs import read_job
 MIN_WIDTH = 32
 
 
+@entry_point
 def cor_chunked(
     X: ArrayLike,
     Y: ArrayLike | None = None,

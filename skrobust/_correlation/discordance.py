@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.findings import Findings
-from .._base.pairs import Found, Names, collect, marked_pairs
+from .._base.pairs import Found, Names, collect, marked_pairs, names_of, pairs_frame
 from .._base.params import check_real
+from .._base.public import entry_point, public
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Measure, Plan, Tiling
@@ -57,6 +58,7 @@ class SideBySide(Measure):
         return np.stack([pearson, robust]), n_obs
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class DiscordantPairs:
     """What `flag_discordant_pairs` returns."""
@@ -73,9 +75,10 @@ class DiscordantPairs:
 
     def to_frame(self) -> Any:
         """Return a data frame with a row for each pair, and the columns' names if they have any."""
-        return self._names.frame(self.i, self.j, pearson=self.pearson, robust=self.robust)
+        return pairs_frame(self._names, self.i, self.j, pearson=self.pearson, robust=self.robust)
 
 
+@entry_point
 def flag_discordant_pairs(
     X: ArrayLike,
     *,
@@ -137,7 +140,7 @@ def flag_discordant_pairs(
     i, j, values = found.strongest_first(np.abs(np.subtract(*found.values.reshape(2, -1))))
     pearson, robust = values.reshape(2, -1)
     counts = np.bincount(np.concatenate([i, j]), minlength=tiling.shape[0])
-    return DiscordantPairs(i, j, pearson, robust, counts, Names.of(tiling.x, None))
+    return DiscordantPairs(i, j, pearson, robust, counts, names_of(tiling.x, None))
 
 
 def tile_both(

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
-from .._base.estimator import GapTolerantEstimator, outlier_cap
+from .._base.estimator import GapTolerantEstimator, fitting, outlier_cap
 from .._base.memory import allocate
 from .._base.params import InputError, check_flag
 from .._base.public import public
 from .._base.run import Run
+from .._base.tables import Table
 from .._base.tiles import Tiling
+from .._base.units import moderated, multiplied, restored
 from .bicor import Bicor
 from .biwt import Biwt
 from .inputs import refuse_one_sided
@@ -65,11 +67,9 @@ class CorrelationEstimator(GapTolerantEstimator, metaclass=ABCMeta):
             raise InputError("score needs correlation_. Fit with store_correlation=True.")
         return held_out_score(self.correlation_, table, Run.start(self.n_threads, self.verbose))
 
-    def _fit_tiling(self, X: ArrayLike, store: bool) -> Tiling:
+    def _fit_tiling(self, table: Table, store: bool) -> Tiling:
         measure, run = self._measure(), Run.start(self.n_threads, self.verbose)
         refuse_one_sided(measure)
-        table = self._read(X, reset=True)
-        self._forget("correlation_")
         matrix = allocate((table.n_columns,) * 2, np.float64, TOO_LARGE) if store else None
         tiling = Tiling(measure, table, None, run)
         if matrix is not None:
@@ -84,6 +84,7 @@ class Standardiser(OneToOneFeatureMixin, TransformerMixin, CorrelationEstimator)
     cosine: bool
     store_correlation: bool
 
+    @fitting
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the correlations, and each column's location and scale.
 
@@ -100,10 +101,12 @@ class Standardiser(OneToOneFeatureMixin, TransformerMixin, CorrelationEstimator)
             The fitted estimator.
         """
         check_flag("store_correlation", self.store_correlation)
-        tiling = self._fit_tiling(X, self.store_correlation)
-        self._fits, self.scale_ = learn_standardisation(tiling)
-        self._uncentred = bool(self.cosine)
-        self.location_ = self._fits[0] + self._fits[1]
+        table, self._factors = moderated(self._read(X, reset=True))
+        tiling = self._fit_tiling(table, self.store_correlation)
+        self._fits, self._scales = learn_standardisation(tiling)
+        self._uncentred, self._refuses_gaps = self.cosine, self.missing == "raise"
+        self.location_ = restored(self._fits[0] + self._fits[1], self._factors)
+        self.scale_ = restored(self._scales, self._factors)
         return self
 
     def transform(self, X: ArrayLike) -> np.ndarray:
@@ -120,10 +123,10 @@ class Standardiser(OneToOneFeatureMixin, TransformerMixin, CorrelationEstimator)
             Z. On the training data, ``Z.T @ Z / n_samples`` is the ``quick=1`` correlation.
         """
         table = self._read(X, reset=False)
-        if self.missing == "raise":
+        if self._refuses_gaps:
             table.refuse_gaps("Fill them, or use missing='pairwise'.")
-        run = Run.start(self.n_threads)
-        return standardise(table.values, self._fits, self.scale_, self._uncentred, run)
+        values, run = multiplied(table.values, self._factors), Run.start(self.n_threads)
+        return standardise(values, self._fits, self._scales, self._uncentred, run)
 
 
 @public
@@ -352,6 +355,7 @@ class BiwtCorrelation(CorrelationEstimator):
         self.n_threads = n_threads
         self.verbose = verbose
 
+    @fitting
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the correlations.
 
@@ -367,7 +371,8 @@ class BiwtCorrelation(CorrelationEstimator):
         self
             The fitted estimator.
         """
-        self.n_iter_ = max(self._fit_tiling(X, store=True).run.findings.iterations, default=0)
+        tiling = self._fit_tiling(self._read(X, reset=True), store=True)
+        self.n_iter_ = max(tiling.run.findings.iterations, default=0)
         return self
 
     def _measure(self) -> Biwt:

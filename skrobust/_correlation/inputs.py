@@ -1,12 +1,15 @@
 """Read the measure and the one or two tables of a correlation."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from scipy import sparse
 
+from .._base.cells import Rounding
 from .._base.params import InputError, check_integer
-from .._base.tables import Table, check_aligned, read_table
+from .._base.reading import read_table
+from .._base.tables import Table, check_aligned
 from .measure import Correlation
 from .methods import is_configured, make_measure
 from .pearson import Pearson
@@ -22,8 +25,13 @@ def read_job(
     """Return the measure of a method and its options, and X and Y as tables with the same rows."""
     is_sparse = allow_sparse and (sparse.issparse(X) or sparse.issparse(Y))
     measure, weights = _choose_measure(method, options, is_sparse)
-    x = read_table(X, "X", allow_vector=Y is not None, allow_sparse=is_sparse)
-    y = None if Y is None else read_table(Y, "Y", allow_vector=True, allow_sparse=is_sparse)
+    read = partial(
+        read_table,
+        allow_vector=Y is not None,
+        allow_sparse=is_sparse,
+        rounding=rounding_for(measure),
+    )
+    x, y = read(X, "X"), None if Y is None else read(Y, "Y")
     if y is None:
         refuse_one_sided(measure)
         if "weights_y" in weights:
@@ -34,6 +42,11 @@ def read_job(
     for table in (x, y or x) if is_sparse else ():
         table.refuse_gaps("Against sparse input there can be none. Fill them, or drop those rows.")
     return measure, with_weights(x, weights.get("weights_x"), "weights_x"), y
+
+
+def rounding_for(measure: Correlation) -> Rounding:
+    """Return what to do with a column that float64 would blur. Only a cosine minds a shift."""
+    return "refuse" if getattr(measure, "cosine", False) else "recentre"
 
 
 def _choose_measure(
@@ -63,7 +76,7 @@ def with_min_periods(
 ) -> Correlation:
     """Return the measure as searches use it: two shared rows always correlate at 1 or -1."""
     check_integer("min_periods", min_periods, 1, optional=True)
-    least = min(10, max(2, n_rows // 2)) if min_periods is None else min_periods
+    least = min(10, max(2, n_rows // 2)) if min_periods is None else int(min_periods)
     return replace(
         measure, min_periods=max(least, measure.min_periods if is_configured(method) else 1)
     )

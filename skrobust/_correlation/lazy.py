@@ -9,8 +9,9 @@ import numpy as np
 
 from .._base.findings import Findings, warn
 from .._base.params import InputError
+from .._base.reading import check_values, read_numbers
 from .._base.run import Run
-from .._base.tables import Table, check_values, read_numbers
+from .._base.tables import Table
 from .._base.tiles import Tiling
 from .measure import Correlation, complete_rows, refuse_no_rows
 

@@ -291,6 +291,8 @@ def _check_out(out: Any, x: Table, y: Table, dtype: np.dtype) -> np.ndarray:
         raise InputError(
             f"out must be an array of shape {shape} and of that dtype, {dtype}; got {found}."
         )
+    if np.ma.isMaskedArray(out):
+        raise InputError("out is a masked array, whose mask would be wrong. Pass a plain array.")
     if not out.flags.writeable:
         raise InputError("out is read-only. Open a memory map with mode='w+' or 'r+'.")
     if any(not table.is_sparse and np.shares_memory(out, table.values) for table in (x, y)):

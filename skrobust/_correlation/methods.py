@@ -1,9 +1,9 @@
 """Turn a `method`, `correlation` or `metric` argument into a measure."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
-from .._base.params import InputError, check_choice
+from .._base.params import InputError, check_choice, plain_options
 from .bend import PercentageBend
 from .bicor import Bicor
 from .biwt import Biwt
@@ -30,7 +30,8 @@ def make_measure(method: Any, argument: str = "method", /, **options: Any) -> Co
                 f"{', '.join(options)} cannot be given when {argument} is an estimator. Set it "
                 f"on the {type(method).__name__}, or name the measure."
             )
-        return method._measure()
+        measure = method._measure()
+        return replace(measure, **plain_options(vars(measure)))
     check_choice(argument, method, MEASURES, "an estimator such as BicorTransformer()")
     known = [field.name for field in fields(MEASURES[method]) if "internal" not in field.metadata]
     if unknown := [name for name in options if name not in known]:
@@ -38,4 +39,4 @@ def make_measure(method: Any, argument: str = "method", /, **options: Any) -> Co
             f"{argument}={method!r} cannot honour {', '.join(unknown)}. Its options are "
             f"{', '.join(known)}."
         )
-    return MEASURES[method](**options)
+    return MEASURES[method](**plain_options(options))

@@ -12,6 +12,7 @@ from scipy.stats import false_discovery_control
 from .._base.labels import label_matrix, layout_for
 from .._base.memory import allocate, require_memory
 from .._base.params import check_choice
+from .._base.public import public
 from .._base.run import Run
 from .._base.tables import Table, row_chunks
 from .._base.tiles import Tile, Tiling
@@ -20,9 +21,12 @@ from .kendall import Kendall
 from .student import t_statistic, two_sided_pvalue
 
 ALTERNATIVES = ("two-sided", "greater", "less")
+# The matrices' worth of memory that adjusting takes, by whether half of the pairs repeat.
+ADJUSTING_COPIES = {True: 5, False: 8}
 TOO_LARGE = "Test fewer columns at a time, as X against Y, or first find pairs by correlated_pairs."
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class CorrelationTest:
     """What `correlation_test` returns. `t` and `z` are computed when they are first read."""
@@ -31,7 +35,7 @@ class CorrelationTest:
     _p: np.ndarray
     _n: np.ndarray
     _scores: np.ndarray | None
-    _label: Any
+    _sides: list[tuple[bool, Any, str | None]]
     _is_symmetric: bool
 
     def __repr__(self) -> str:
@@ -70,7 +74,11 @@ class CorrelationTest:
 
     def adjusted_pvalue(self) -> Any:
         """Adjust by Benjamini and Hochberg, over the distinct, defined, off-diagonal pairs."""
-        require_memory(4 * self._p.nbytes, "Adjusting these p-values", TOO_LARGE)
+        require_memory(
+            ADJUSTING_COPIES[self._is_symmetric] * self._p.nbytes,
+            "Adjusting these p-values",
+            TOO_LARGE,
+        )
         counted = ~np.isnan(self._p)
         counted = np.triu(counted, 1) if self._is_symmetric else counted
         adjusted = np.full_like(self._p, np.nan)
@@ -85,14 +93,12 @@ class CorrelationTest:
             out[rows] = formula(self._r[rows], self._n[rows])
         return self._label(out)
 
-
-@dataclass(frozen=True)
-class _Labeller:
-    x: Table
-    y: Table | None
-
-    def __call__(self, values: np.ndarray) -> Any:
-        return label_matrix(values, self.x, self.y)
+    def _label(self, values: np.ndarray) -> Any:
+        x, y = (
+            Table("", np.empty((0, width)), is_vector=is_vector, labels=labels, library=library)
+            for width, (is_vector, labels, library) in zip(values.shape, self._sides, strict=True)
+        )
+        return label_matrix(values, x, y)
 
 
 def correlation_test(
@@ -158,7 +164,8 @@ def correlation_test(
 
     tiling.map(store, measure.name)
     tiling.warn()
-    return CorrelationTest(r, p, n, z, _Labeller(x.labels_only(), y and y.labels_only()), y is None)
+    sides = [(table.is_vector, table.labels, table.library) for table in (x, y or x)]
+    return CorrelationTest(r, p, n, z, sides, y is None)
 
 
 def tile_pvalues(

@@ -8,8 +8,9 @@ import numpy as np
 from .. import _kernels
 from .._base.columns import Columns, transpose
 from .._base.params import InputError
+from .._base.reading import read_table
 from .._base.run import Run
-from .._base.tables import Table, check_aligned, labels_differ, read_table
+from .._base.tables import Table, check_aligned, labels_differ
 from .._base.tiles import Plan
 from .dot_product import DotProduct
 from .measure import applies_to
@@ -38,7 +39,7 @@ def with_weights(table: Table, weights: Any, name: str) -> Table:
     """Return the table with its weights, and with a gap wherever a weight is missing."""
     if weights is None:
         return table
-    given = read_table(weights, name, allow_vector=True)
+    given = read_table(weights, name, allow_vector=True, rounding="allow")
     check_aligned(table, given)
     if not given.is_vector and given.n_columns != table.n_columns:
         raise InputError(

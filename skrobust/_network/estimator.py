@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.estimator import GapTolerantEstimator
+from .._base.estimator import GapTolerantEstimator, fitting
 from .._base.findings import warn
 from .._base.params import (
     check_choice,
@@ -19,6 +19,7 @@ from .._base.params import (
 from .._base.public import public
 from .._base.run import Run
 from .._base.tables import Table
+from .._base.units import moderated, multiplied
 from .._cluster.dynamic import DynamicCut
 from .._correlation.inputs import search_measure
 from .._correlation.standardise import standardise
@@ -153,6 +154,7 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
         self.n_threads = n_threads
         self.verbose = verbose
 
+    @fitting
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Find the modules, and learn their eigengenes.
 
@@ -168,14 +170,14 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
         self
             The fitted estimator.
         """
-        table = self._read(X, reset=True)
+        table, self._factors = moderated(self._read(X, reset=True))
         found, eigengenes = self._search(table).find(table, Run.start(self.n_threads, self.verbose))
         self.labels_, self.linkage_, self.power_ = found.labels, found.tree, found.power
         self.n_modules_ = int(found.labels.max()) + 1
         self._fits, self._scales = eigengenes.fits, eigengenes.scales
         self._loadings = eigengenes.loadings(found.labels)
         self.membership_ = eigengenes.membership(found.labels, self._loadings)
-        self._forget("power_fit_")
+        self._passed_through = (found.labels < 0) & self.keep_unassigned
         if found.power_fit is not None:
             self.power_fit_ = found.power_fit
         if found.tiling is not None:
@@ -197,8 +199,8 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
         ndarray of shape (n_samples, n_modules_), and more columns if `keep_unassigned`
             The eigengenes, whose mean square is 1 on the training rows.
         """
-        table = self._read(X, reset=False)
-        Z = standardise(table.values, self._fits, self._scales, False, Run.start(self.n_threads))
+        values = multiplied(self._read(X, reset=False).values, self._factors)
+        Z = standardise(values, self._fits, self._scales, False, Run.start(self.n_threads))
         return np.hstack([combine(Z, self.labels_, self._loadings), Z[:, self._passed_through]])
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
@@ -218,10 +220,6 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         modules = [f"module{k}" for k in range(self.n_modules_)]
         return np.array([*modules, *names[self._passed_through]], dtype=object)
-
-    @property
-    def _passed_through(self) -> np.ndarray:
-        return (self.labels_ < 0) & bool(self.keep_unassigned)
 
     def _search(self, table: Table) -> ModuleSearch:
         self._check_parameters()

@@ -8,14 +8,19 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
+from .._base.estimator import with_plain_parameters
 from .._base.jobs import map_jobs
 from .._base.params import check_integer, random_generator, reject
+from .._base.public import entry_point, public
+from .._base.reading import read_table
 from .._base.run import Run
-from .._base.tables import Table, read_table
+from .._base.tables import Table
+from .._base.units import moderated
 from .estimator import CorrelationModules
 from .modules import ModuleSearch
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class ModuleStability:
     """What `module_stability` returns."""
@@ -26,6 +31,7 @@ class ModuleStability:
     feature_stability: np.ndarray
 
 
+@entry_point
 def module_stability(
     estimator: CorrelationModules,
     X: ArrayLike,
@@ -78,9 +84,13 @@ def module_stability(
         reject("estimator", estimator, "a CorrelationModules")
     check_integer("n_resamples", n_resamples, 1)
     seeds = random_generator(random_state).randint(2**31 - 1, size=n_resamples)
-    run, table = Run.start(estimator.n_threads, verbose, n_jobs), read_table(X, "X")
-    fitted = clone(estimator).fit(X)
-    job = fitted._search(table), Table("X", table.values, table.has_gaps), seeds
+    run, fitted = Run.start(estimator.n_threads, verbose, n_jobs), clone(estimator).fit(X)
+    table, _ = moderated(read_table(X, "X"))
+    job = (
+        with_plain_parameters(fitted)._search(table),
+        Table("X", table.values, table.has_gaps),
+        seeds,
+    )
     found = map_jobs(_refit, job, n_resamples, run, "resamples", one_at_a_time=True)
     labels, jaccard = zip(*(match_modules(fitted.labels_, each) for each in found), strict=True)
     stability = np.mean(np.array(labels) == fitted.labels_, axis=0)

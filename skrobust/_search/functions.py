@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._base.pairs import Names, refuse_too_many
+from .._base.pairs import Names, names_of, pairs_frame, refuse_too_many
 from .._base.params import InputError, check_choice, check_flag, check_integer, check_real
 from .._base.points import DensePoints, SparsePoints, median_point, unit_for_squares
+from .._base.public import entry_point, public
+from .._base.reading import read_table
 from .._base.run import Run
-from .._base.tables import read_table
 from .._correlation.inputs import read_job, with_min_periods
 from .goals import AtLeast, Strongest, Within
 from .screen import Space
@@ -20,6 +21,7 @@ from .search import search_correlations, search_points
 TOO_LOW = "Raise the threshold, or ask top_pairs for the strongest ones."
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Pairs of columns, the strongest first: X's column `i`, Y's column `j`, and their `value`."""
@@ -35,13 +37,14 @@ class Pairs:
 
     def to_frame(self) -> Any:
         """Return a data frame with a row for each pair, and the columns' names if they have any."""
-        return self._names.frame(self.i, self.j, value=self.value)
+        return pairs_frame(self._names, self.i, self.j, value=self.value)
 
     def to_sparse(self) -> sparse.csr_array:
         """Return the matrix with one entry for each pair: without Y, in the upper triangle."""
         return sparse.csr_array((self.value, (self.i, self.j)), shape=self._shape)
 
 
+@entry_point
 def correlated_pairs(
     X: ArrayLike,
     Y: ArrayLike | None = None,
@@ -103,6 +106,7 @@ def correlated_pairs(
     return _search(X, Y, method, min_periods, options, goal, run)
 
 
+@entry_point
 def top_pairs(
     X: ArrayLike,
     Y: ArrayLike | None = None,
@@ -144,6 +148,7 @@ def top_pairs(
     return _search(X, Y, method, min_periods, options, goal, run)
 
 
+@entry_point
 def close_pairs(
     X: ArrayLike,
     *,
@@ -194,7 +199,7 @@ def close_pairs(
         raise InputError(f"Sparse X needs metric='euclidean'; got {metric!r}. Or pass X.toarray().")
     goal = Within(radius / unit, x.n_rows**0.5 if metric == "chebyshev" else 1, metric)
     i, j, values = goal.in_order(search_points(space, goal, run, "Lower the radius."))
-    return Pairs(i, j, values * unit, (x.n_columns,) * 2, Names.of(x, None))
+    return Pairs(i, j, values * unit, (x.n_columns,) * 2, names_of(x, None))
 
 
 def _search(
@@ -209,4 +214,4 @@ def _search(
     advice = "Lower n." if isinstance(goal, Strongest) else TOO_LOW
     if isinstance(goal, Strongest):
         refuse_too_many(min(goal.n, shape[0] * shape[1]), advice)
-    return Pairs(*search_correlations(measure, x, y, goal, run, advice), shape, Names.of(x, y))
+    return Pairs(*search_correlations(measure, x, y, goal, run, advice), shape, names_of(x, y))

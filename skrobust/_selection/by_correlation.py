@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import false_discovery_control
 from sklearn.utils import Tags
 
+from .._base.estimator import fitting
 from .._base.findings import Findings
 from .._base.params import check_choice, check_integer, check_real
 from .._base.public import public
@@ -99,6 +100,7 @@ class SelectByCorrelation(CorrelationSelector):
         tags.target_tags.required = True
         return tags
 
+    @fitting
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Score and choose the columns.
 

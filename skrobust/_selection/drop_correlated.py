@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from .._base.columns import load_columns
+from .._base.estimator import fitting
 from .._base.findings import Findings
 from .._base.pairs import Found
 from .._base.params import check_choice, check_real
@@ -83,6 +84,7 @@ class DropCorrelated(CorrelationSelector):
         tags.target_tags.required = self.prefer == "target"
         return tags
 
+    @fitting
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Choose the columns to keep.
 
@@ -123,12 +125,16 @@ def _ranks(merit: np.ndarray, table: Table, run: Run) -> np.ndarray:
     def describe(span: slice, run: Run) -> np.ndarray:
         columns = load_columns(table.values[:, span], run)
         values, counts = np.nan_to_num(columns.values, copy=False), np.maximum(columns.counts, 1)
+        # A value of the column's own comes off first, so that a large offset leaves no rounding.
+        first = np.take_along_axis(values, columns.present.argmax(axis=1)[:, None], axis=1)
+        values = (values - first) * columns.present
         values = (values - (values.sum(axis=1) / counts)[:, None]) * columns.present
         size = np.maximum(np.abs(values).max(axis=1), np.finfo(float).tiny)
         spread = np.sqrt(np.square(values / size[:, None]).sum(axis=1) / counts)
         # Rounded, so that a shifted or reordered copy ties and the name decides.
         with np.errstate(divide="ignore"):
-            return np.array([columns.counts, np.log(spread * (size / columns.factors)).round(11)])
+            logarithms = np.log(spread * size) - np.log(columns.factors)
+        return np.array([columns.counts, logarithms.round(11)])
 
     counts, spread = np.hstack(
         run.map(describe, spans(table.n_columns, CHUNK_CELLS // table.n_rows))

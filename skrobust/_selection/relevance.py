@@ -1,25 +1,32 @@
 """Score columns by their correlation with a target."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.classes import read_labels
+from .._base.cells import is_number
+from .._base.classes import dtype_names, is_categorical, list_labels, read_labels
+from .._base.memory import require_memory
 from .._base.params import InputError, is_flag, is_integer
+from .._base.reading import read_table
 from .._base.run import Run
-from .._base.tables import Table, check_aligned, read_table
+from .._base.tables import Table, check_aligned
 from .._base.tiles import Tile, Tiling
 from .._correlation.bend import PercentageBend
 from .._correlation.bicor import Bicor
 from .._correlation.biwt import Biwt
-from .._correlation.inputs import with_min_periods
+from .._correlation.inputs import rounding_for, with_min_periods
 from .._correlation.measure import Correlation
+from .._correlation.pearson import Pearson
 from .._correlation.significance import tile_pvalues
 from .._correlation.student import t_statistic
 
 MAX_INTEGER_CLASSES = 20
+BYTES_AN_INDICATOR_CELL = 48
+BYTES_A_SCORE = 32
 
 
 class Relevance(NamedTuple):
@@ -58,7 +65,7 @@ def f_bicor(X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     >>> SelectKBest(f_bicor, k=3).fit_transform(*load_wine(return_X_y=True)).shape
     (178, 3)
     """
-    x, run = read_table(X, "X"), Run.start(None)
+    x, run = read_table(X, "X", rounding="recentre"), Run.start(None)
     found = relevance(with_min_periods(Bicor(), "bicor", None, x.n_rows), x, y, "auto", run)
     return t_statistic(found.scores, found.n_obs - 2) ** 2, found.pvalues
 
@@ -68,9 +75,9 @@ def relevance(measure: Correlation, x: Table, y: Any, target: str, run: Run) -> 
     if y is None:
         raise InputError("Selection requires y to be passed, but the target y is None.")
     if target == "classes" or (target == "auto" and _looks_like_classes(y)):
-        measure, table = _against_classes(measure, read_labels(y, x, "y", allow_gaps=True))
+        measure, table = _against_classes(measure, read_labels(y, x, "y", allow_gaps=True), x)
     else:
-        table = read_table(y, "y", allow_vector=True)
+        table = read_table(y, "y", allow_vector=True, rounding=rounding_for(measure))
         check_aligned(x, table)
         if table.n_columns != 1:
             raise InputError(f"y must be one target, but its shape is {table.shape}.")
@@ -89,23 +96,20 @@ def relevance(measure: Correlation, x: Table, y: Any, target: str, run: Run) -> 
 
 
 def _looks_like_classes(y: Any) -> bool:
-    dtypes = (
-        y.dtypes
-        if getattr(y, "ndim", 1) == 2 and hasattr(y, "dtypes")
-        else [getattr(y, "dtype", "")]
+    distinct, kinds = set(list_labels(y, "y")) - {None}, dtype_names(y)
+    if any(map(is_categorical, kinds)):
+        return True
+    if any(isinstance(cell, str | bytes) or is_flag(cell) for cell in distinct):
+        return True
+    most = MAX_INTEGER_CLASSES if all(map(is_integer, distinct)) else 2
+    return 2 <= len(distinct) <= most and all(
+        is_number(cell) and abs(cell) < math.inf for cell in distinct
     )
-    kinds = [str(dtype).lower() for dtype in dtypes]
-    if any(kind.startswith(("categor", "enum")) for kind in kinds):
-        return True
-    cells = np.asarray(y, dtype=object).ravel().tolist()
-    if any(isinstance(cell, str | bytes) or is_flag(cell) for cell in cells):
-        return True
-    values = [cell for cell in cells if isinstance(cell, int | float | np.number) and cell == cell]
-    are_integers = all("int" in kind for kind in kinds) or all(map(is_integer, values))
-    return 2 <= len(set(values)) <= (MAX_INTEGER_CLASSES if are_integers else 2)
 
 
-def _against_classes(measure: Correlation, codes: np.ndarray) -> tuple[Correlation, Table]:
+def _against_classes(
+    measure: Correlation, codes: np.ndarray, x: Table
+) -> tuple[Correlation, Table]:
     """Return the measure that leaves the indicators unweighted, and the table of indicators."""
     counts = np.bincount(codes[codes >= 0])
     if len(counts) < 2:
@@ -117,6 +121,13 @@ def _against_classes(measure: Correlation, codes: np.ndarray) -> tuple[Correlati
         measure = replace(measure, max_p_outliers=counts.min() / counts.sum() / 2)
     if isinstance(measure, Bicor | PercentageBend):
         measure = replace(measure, robust="x")
+    if isinstance(measure, Bicor | Pearson) and measure.cosine:
+        measure = replace(measure, cosine="x")
+    require_memory(
+        len(counts) * (BYTES_AN_INDICATOR_CELL * x.n_rows + BYTES_A_SCORE * x.n_columns),
+        f"Scoring against the {len(counts):,} classes of y",
+        "If y is a quantity, pass it as floats with target='continuous'.",
+    )
     classes = np.arange(len(counts) if len(counts) > 2 else 1)
     indicators = np.where(codes[:, None] < 0, np.nan, codes[:, None] == classes)
     return measure, Table("y", indicators, has_gaps=bool((codes < 0).any()))

@@ -4,11 +4,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.containers import is_other_frame, is_pandas
 from .._base.estimator import GapTolerantEstimator
+from .._base.findings import warn
+from .._base.params import InputError
+from .._base.reading import read_table
+from .._base.tables import Table, labels_differ
 
 
 class CorrelationSelector(SelectorMixin, GapTolerantEstimator):
@@ -32,13 +38,56 @@ class CorrelationSelector(SelectorMixin, GapTolerantEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_chosen)
-            Under ``set_output``, a data frame's columns keep their names and dtypes.
+            Under ``set_output``, a pandas frame's columns keep their names and dtypes.
         """
-        table = self._read(X, reset=False)
-        if table.library or (type(X) is np.ndarray and X.dtype.kind != "O"):
-            return super().transform(X)
-        return table.values[:, self._support]
+        check_is_fitted(self)
+        if not self._support.any():
+            warn("No features were selected. Raise k or fdr, or lower threshold.")
+        if not (self._support.any() and _is_known_to_sklearn(X)):
+            return self._read(X, reset=False).values[:, self._support]
+        # scikit-learn keeps the dtypes, and checks the names itself.
+        table, kept = read_table(X, "X", rounding="allow"), super().transform(X)
+        has_objects = isinstance(kept, np.ndarray) and kept.dtype.kind == "O"
+        return table.values[:, self._support] if has_objects else kept
+
+    def inverse_transform(self, X: ArrayLike) -> Any:
+        """Put the chosen columns back in their places, with zeros in those of the others.
+
+        Parameters
+        ----------
+        X : array-like, data frame or sparse matrix of shape (n_samples, n_chosen)
+            Any rows. Gaps stay NaN.
+
+        Returns
+        -------
+        ndarray or sparse matrix of shape (n_samples, n_features)
+            The columns in their places.
+        """
+        check_is_fitted(self)
+        if sparse.issparse(X):
+            return super().inverse_transform(X)
+        table = read_table(X, "X", rounding="allow")
+        self._check_chosen(table)
+        if type(X) is np.ndarray and not table.has_gaps:
+            return super().inverse_transform(X)
+        restored = np.zeros((table.n_rows, len(self._support)), table.values.dtype)
+        restored[:, self._support] = table.values
+        return restored
+
+    def _check_chosen(self, table: Table) -> None:
+        chosen = self.get_feature_names_out().tolist()
+        if table.n_columns != len(chosen):
+            raise InputError(f"X must have the {len(chosen)} chosen columns; got {table.shape}.")
+        if hasattr(self, "feature_names_in_") and labels_differ(chosen, table.labels):
+            raise InputError("X must have the columns of get_feature_names_out(), in that order.")
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         return self._support
+
+
+def _is_known_to_sklearn(X: Any) -> bool:
+    """Say whether scikit-learn finds the gaps of X. It drops a mask, and a sparse fill of NaN."""
+    if is_pandas(X):
+        return X.ndim != 2 or not all(str(dtype).startswith("Sparse") for dtype in X.dtypes)
+    return type(X) is np.ndarray or is_other_frame(X)

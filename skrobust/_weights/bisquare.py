@@ -63,10 +63,11 @@ class Bisquare:
             if design is not None:
                 regression[:, span] = regress(values, design)
                 values = residuals(values, design, regression[:, span])
-                noise = rounding_noise(design, regression[:, span])
+                noise = rounding_noise(values, design, regression[:, span])
             fits[:, span], scales[span] = self._fit_columns(values, noise, span.start, run)
             if groups is not None and self.min_weight_in_groups > 0:
-                fits[2:, span] *= self._widening(values, fits[:, span], groups, run)
+                with np.errstate(over="ignore"):
+                    fits[2:, span] *= self._widening(values, fits[:, span], groups, run)
 
         blocks = spans(p, max(CHUNK_CELLS // table.n_rows // n_terms, 4))
         run.sized_for(CELL_NANOSECONDS * table.values.size).map(fit_block, blocks)

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
-from .._base.estimator import GapTolerantEstimator, outlier_cap
+from .._base.estimator import GapTolerantEstimator, fitting, outlier_cap
 from .._base.params import InputError, check_choice, check_flag
 from .._base.public import public
 from .._base.run import Run
 from .._base.tables import Table
+from .._base.units import moderated, multiplied, restored
 from .bisquare import Bisquare, weigh
 from .covariates import design_matrix, learn_frame, read_covariates
 from .function import read_groups
@@ -106,6 +107,7 @@ class ModifiedBisquareWeights(OneToOneFeatureMixin, TransformerMixin, GapToleran
         tags.target_tags.required = bool(self.groups_from_y)
         return tags
 
+    @fitting
     def fit(
         self,
         X: ArrayLike,
@@ -133,13 +135,15 @@ class ModifiedBisquareWeights(OneToOneFeatureMixin, TransformerMixin, GapToleran
             The fitted estimator.
         """
         bisquare, run = self._bisquare(), Run.start(self.n_threads)
-        x = self._read(X, reset=True)
+        x, self._factors = moderated(self._read(X, reset=True))
         codes = self._groups(x, y, groups, bisquare)
-        table = read_covariates(covariates, x)
-        self._covariate_frame = None if table is None else learn_frame(table.values)
+        table = read_covariates(covariates, x, "refuse")
+        self._covariate_frame = None if table is None else learn_frame(table)
         self._covariate_names = _names(table)
-        self._fits, self.scale_, self._regression = bisquare.fit(x, self._design(table), codes, run)
-        self.location_ = self._fits[0] + self._fits[1]
+        self._fits, scales, self._regression = bisquare.fit(x, self._design(table), codes, run)
+        self._output, self._default_weight = self.output, self.default_weight
+        self.location_ = restored(self._fits[0] + self._fits[1], self._factors)
+        self.scale_ = restored(scales, self._factors)
         return self
 
     def transform(self, X: ArrayLike, *, covariates: ArrayLike | None = None) -> np.ndarray:
@@ -158,12 +162,11 @@ class ModifiedBisquareWeights(OneToOneFeatureMixin, TransformerMixin, GapToleran
             What `output` names.
         """
         x = self._read(X, reset=False)
-        design, default = (
-            self._design(read_covariates(covariates, x)),
-            self._bisquare().default_weight,
+        design = self._design(read_covariates(covariates, x, "allow"))
+        values, run = multiplied(x.values, self._factors), Run.start(self.n_threads)
+        return weigh(
+            values, self._fits, self._output, self._default_weight, run, design, self._regression
         )
-        run = Run.start(self.n_threads)
-        return weigh(x.values, self._fits, self.output, default, run, design, self._regression)
 
     def fit_transform(
         self,

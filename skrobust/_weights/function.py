@@ -7,12 +7,16 @@ from numpy.typing import ArrayLike
 from .._base.classes import read_labels
 from .._base.labels import label_cells
 from .._base.params import InputError, check_flag
+from .._base.public import entry_point
+from .._base.reading import read_table
 from .._base.run import Run
-from .._base.tables import Table, read_table
+from .._base.tables import Table
+from .._base.units import moderated
 from .bisquare import Bisquare, weigh
 from .covariates import design_matrix, learn_frame, read_covariates
 
 
+@entry_point
 def modified_bisquare_weights(
     X: ArrayLike,
     *,
@@ -98,9 +102,9 @@ def modified_bisquare_weights(
         default_weight=default_weight,
     )
     check_flag("return_factors", return_factors)
-    x, run = read_table(X, "X", allow_vector=True), Run.start(n_threads)
-    table = read_covariates(covariates, x)
-    design = None if table is None else design_matrix(table.values, learn_frame(table.values))
+    x, _ = moderated(read_table(X, "X", allow_vector=True, rounding="recentre"))
+    table, run = read_covariates(covariates, x, "recentre"), Run.start(n_threads)
+    design = None if table is None else design_matrix(table.values, learn_frame(table))
     fits, _, regression = bisquare.fit(x, design, read_groups(groups, x, bisquare), run)
 
     def result(output: str) -> Any:

@@ -1,0 +1,97 @@
+"""Read whatever the user passes as a checked table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .cells import Rounding
+from .containers import is_other_frame, is_pandas, read_array, read_frame, read_pandas
+from .params import InputError
+from .tables import Table, row_chunks
+
+
+def read_table(
+    data: Any,
+    name: str,
+    *,
+    allow_vector: bool = False,
+    allow_sparse: bool = False,
+    rounding: Rounding = "refuse",
+) -> Table:
+    """Check an array, list, frame or series, and return it as a table.
+
+    `rounding` is for columns that float64 would blur. "recentre" suits whatever a shift leaves
+    unchanged, and "allow" suits new rows, which are measured against the training rows' spread.
+    """
+    if allow_sparse and sparse.issparse(data):
+        return _read_sparse(data, name, allow_vector)
+    return check_values(read_numbers(data, name, allow_vector=allow_vector, rounding=rounding))
+
+
+def read_numbers(
+    data: Any, name: str, *, allow_vector: bool = False, rounding: Rounding = "refuse"
+) -> Table:
+    """Do as `read_table` does, but leave gaps and infinities for the caller to find."""
+    read = read_pandas if is_pandas(data) else read_frame if is_other_frame(data) else read_array
+    table = read(data, name, rounding)
+    _check_shape(table, allow_vector)
+    return table
+
+
+def check_values(table: Table) -> Table:
+    """Refuse infinities, and note whether there are gaps."""
+    if table.n_rows >= 2**31:
+        raise InputError(f"{table.name} has the shape {table.shape}; the limit is 2**31 - 1 rows.")
+    return replace(table, has_gaps=_find_gaps(table))
+
+
+def _read_sparse(data: Any, name: str, allow_vector: bool) -> Table:
+    if data.ndim == 1:
+        return read_table(data.toarray(), name, allow_vector=allow_vector)
+    if data.ndim != 2 or data.dtype.kind not in "biuf":
+        raise InputError(f"Sparse {name} must be a real matrix; got {data.dtype} {data.shape}.")
+    # Repeated entries are added in the matrix's own type, as `toarray` adds them.
+    values = sparse.csc_array(data, copy=True)
+    values.sum_duplicates()
+    values = values.astype(float, copy=False)
+    table = Table(name, values)
+    _check_shape(table, allow_vector)
+    if len(bad := np.flatnonzero(~np.isfinite(values.data))):
+        where = table.describe(np.unique(np.searchsorted(values.indptr, bad, "right") - 1))
+        raise InputError(
+            f"There are NaN or infinite values in sparse {where}. Sparse input cannot have gaps; "
+            "fill them, or pass a dense array."
+        )
+    return table
+
+
+def _check_shape(table: Table, allow_vector: bool) -> None:
+    if table.is_vector and not allow_vector:
+        raise InputError(
+            f"{table.name} must have two dimensions, but its shape is {table.shape}. Reshape your "
+            "data with reshape(-1, 1) if it is one variable, or reshape(1, -1) if it is one sample."
+        )
+    for size, noun in zip(table.values.shape, ("sample", "feature"), strict=True):
+        if size == 0:
+            raise InputError(
+                f"{table.name} has 0 {noun}(s) (shape={table.shape}) while a minimum of 1 is "
+                "required."
+            )
+
+
+def _find_gaps(table: Table) -> bool:
+    """Say whether there are gaps, and refuse infinities."""
+    values = table.values.T if table.values.flags.f_contiguous else table.values
+    has_gaps = False
+    for rows in row_chunks(values):
+        if not np.isfinite(values[rows]).all():
+            has_gaps = True
+            if np.isinf(values[rows]).any():
+                where = table.describe(np.flatnonzero(np.isinf(table.values).any(axis=0)))
+                raise InputError(
+                    f"There are infinite values, as from log(0), in {where}. Replace them with "
+                    "NaN to treat them as missing, or with finite numbers."
+                )
+    return has_gaps
