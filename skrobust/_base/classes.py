@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from .cells import is_missing
-from .containers import as_frame, is_other_frame, is_pandas
+from .containers import as_frame, in_memory, is_other_frame, is_pandas
 from .params import InputError
 from .tables import Table, check_aligned
 
 
 def read_labels(labels: Any, x: Table, name: str, *, allow_gaps: bool = False) -> np.ndarray:
     """Return a code from 0 up for each row's label, in order of first appearance, or -1."""
+    labels = in_memory(labels)
     cells, index = list_labels(labels, name), labels.index if is_pandas(labels) else None
     check_aligned(x, Table(name, np.empty((len(cells), 1)), is_vector=True, index=index))
     known: dict[Any, int] = {}

@@ -1,5 +1,6 @@
 """Take the numbers and the labels out of arrays, lists and data frames."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,13 @@ from .cells import LARGEST_EXACT_INTEGER, Rounding, keep_apart, to_number
 from .memory import fits, require_memory
 from .params import InputError
 from .tables import Table, labels_differ
+
+Listed = list | tuple | deque
+
+
+def in_memory(data: Any) -> Any:
+    """Compute a Dask collection. NumPy would do it too, but drop the mask or the labels."""
+    return data.compute() if hasattr(type(data), "__dask_graph__") else data
 
 
 def is_pandas(data: Any) -> bool:
@@ -51,10 +59,10 @@ def read_array(data: Any, name: str, rounding: Rounding) -> Table:
     elif mask.any() or cells.dtype not in (np.float32, np.float64):
         table = _convert(table, cells)
         np.copyto(table.values, np.nan, where=mask)
-    if not isinstance(data, list | tuple):
+    if not (isinstance(data, Listed) or (is_vector and hasattr(data, "isna"))):
         return keep_apart(table, lambda k: list(cells[:, k]), _exact_below(cells.dtype), rounding)
 
-    # NumPy has already rounded the integers of a list that also holds a float.
+    # NumPy has already rounded the integers of a list or a pandas array that also holds a gap.
     def cells_of(k: int) -> list:
         return list(data) if is_vector else [list(row)[k] for row in data]
 
@@ -101,11 +109,13 @@ def _is_arrow_array(data: Any) -> bool:
 def _as_array(data: Any, name: str) -> np.ndarray:
     if sparse.issparse(data):
         raise InputError(f"{name} is sparse, which is not supported here. Pass {name}.toarray().")
-    rows = data if isinstance(data, list | tuple) else ()
+    rows = data if isinstance(data, Listed) else ()
     if rows and dependencies.is_pandas_series(rows[0]):
         _check_row_labels(rows, name)
     try:
-        array = (np.ma if any(map(np.ma.isMaskedArray, rows)) else np).asanyarray(data)
+        array = (
+            np.ma.array(list(rows)) if any(map(np.ma.isMaskedArray, rows)) else np.asanyarray(data)
+        )
     except ValueError as error:
         raise InputError(f"The rows of {name} must all have the same length.") from error
     if array.dtype.kind in "US" and not isinstance(data, np.ndarray):

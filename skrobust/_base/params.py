@@ -84,7 +84,7 @@ def check_real(name: str, value: Any, interval: str, *, optional: bool = False) 
         number = to_float(value)
         above = number >= low if interval[0] == "[" else number > low
         below = number <= high if interval[-1] == "]" else number < high
-        if above and below:
+        if above and below and (math.isfinite(number) or number == value):
             return
     reject(name, value, f"a number in {interval}" + (", or None" if optional else ""))
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .cells import Rounding
-from .containers import is_other_frame, is_pandas, read_array, read_frame, read_pandas
+from .cells import LARGEST_EXACT_INTEGER, Rounding
+from .containers import in_memory, is_other_frame, is_pandas, read_array, read_frame, read_pandas
 from .params import InputError
 from .tables import Table, row_chunks
 
@@ -34,6 +34,7 @@ def read_numbers(
     data: Any, name: str, *, allow_vector: bool = False, rounding: Rounding = "refuse"
 ) -> Table:
     """Do as `read_table` does, but leave gaps and infinities for the caller to find."""
+    data = in_memory(data)
     read = read_pandas if is_pandas(data) else read_frame if is_other_frame(data) else read_array
     table = read(data, name, rounding)
     _check_shape(table, allow_vector)
@@ -55,8 +56,7 @@ def _read_sparse(data: Any, name: str, allow_vector: bool) -> Table:
     # Repeated entries are added in the matrix's own type, as `toarray` adds them.
     values = sparse.csc_array(data, copy=True)
     values.sum_duplicates()
-    values = values.astype(float, copy=False)
-    table = Table(name, values)
+    table = Table(name, values.astype(float, copy=False))
     _check_shape(table, allow_vector)
     if len(bad := np.flatnonzero(~np.isfinite(values.data))):
         where = table.describe(np.unique(np.searchsorted(values.indptr, bad, "right") - 1))
@@ -64,7 +64,17 @@ def _read_sparse(data: Any, name: str, allow_vector: bool) -> Table:
             f"There are NaN or infinite values in sparse {where}. Sparse input cannot have gaps; "
             "fill them, or pass a dense array."
         )
+    if values.dtype in (np.int64, np.uint64):
+        _refuse_blurred(table, values)
     return table
+
+
+def _refuse_blurred(table: Table, integers: Any) -> None:
+    """Check the large integers of a sparse table. A column of mostly zeros has no offset."""
+    largest = abs(integers).max(axis=0).toarray().ravel()
+    is_full = np.diff(integers.indptr) >= table.n_rows / 2
+    for k in np.flatnonzero(is_full & (largest >= LARGEST_EXACT_INTEGER)).tolist():
+        read_table(integers[:, [k]].toarray().ravel(), table.describe([k]), allow_vector=True)
 
 
 def _check_shape(table: Table, allow_vector: bool) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .params import InputError
 from .tables import Table, largest_in_columns
 
 HUGE, TINY = 2.0**960, 2.0**-900
@@ -29,3 +30,14 @@ def restored(estimates: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Return locations or scales in the units of the input."""
     with np.errstate(over="ignore"):
         return estimates / factors
+
+
+def refuse_vanishing(table: Table, start: int, factors: np.ndarray) -> None:
+    """Refuse a block's columns if shrinking them by these factors has merged their least values."""
+    for k in np.flatnonzero(factors < 1).tolist():
+        column = table.values[:, start + k]
+        if len(np.unique(column[np.abs(column) < np.finfo(float).tiny / factors[k]])) > 1:
+            raise InputError(
+                f"The values in {table.describe([start + k])} span too wide a range for float64. "
+                "Clip or drop the wild ones."
+            )

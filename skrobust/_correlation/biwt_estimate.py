@@ -116,7 +116,7 @@ def _estimate(pair: np.ndarray, measure: Biwt, seed: Any, findings: Findings) ->
     if n < 2 or (constant := pair.min(axis=1) == pair.max(axis=1)).any():
         _note(findings, CONSTANT, constant if n >= 2 else np.zeros(2, bool))
         return _undefined(n)
-    origin, unit, z, flat = _standardise(pair)
+    origin, unit, z, flat = _standardise(pair, robust=measure.breakdown > 0)
     if measure.breakdown == 0:
         status, n_iter, r, u = 0, 0, np.corrcoef(z)[0, 1], np.zeros(n)
         location, scatter = z.mean(axis=1), np.cov(z, ddof=0)
@@ -141,7 +141,7 @@ def _estimate(pair: np.ndarray, measure: Biwt, seed: Any, findings: Findings) ->
     )
 
 
-def _standardise(pair: np.ndarray) -> tuple[np.ndarray, ...]:
+def _standardise(pair: np.ndarray, robust: bool) -> tuple[np.ndarray, ...]:
     """Return the medians, the scales, the values in those units, and where the MAD is zero."""
     size = np.array([power_of_two(root) for root in np.sqrt(np.abs(pair).max(axis=1))])
     z = pair / size[:, None]
@@ -151,7 +151,7 @@ def _standardise(pair: np.ndarray) -> tuple[np.ndarray, ...]:
         median = np.median(z, axis=1)
         z, origin = z - median[:, None], origin + median
     mad, largest = np.median(np.abs(z), axis=1), np.abs(z).max(axis=1)
-    scale = np.where(mad > 0, mad, largest * (z / largest[:, None]).std(axis=1, ddof=1))
+    scale = np.where(robust & (mad > 0), mad, largest * (z / largest[:, None]).std(axis=1, ddof=1))
     with np.errstate(over="ignore"):
         standard = np.clip(z / scale[:, None], -1e100, 1e100, order="C")
     return origin * size, scale * size, standard, mad == 0

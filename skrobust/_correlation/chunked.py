@@ -68,7 +68,7 @@ def cor_chunked(
     dtype, run = float_dtype(dtype), Run.start(n_threads, verbose)
     measure, x, y = read_job(method, X, Y, options, allow_sparse=True)
     n_bytes = 2**20 * (working_memory or sklearn.get_config()["working_memory"])
-    height = max(1, int(n_bytes / dtype.itemsize / (y or x).n_columns))
+    height = max(1, int(min(n_bytes / dtype.itemsize / (y or x).n_columns, 2**31)))
     return _chunks(Tiling(measure, x, y, run, dtype, max(height, MIN_WIDTH)), height, dtype)
 
 

@@ -32,6 +32,7 @@ class CorrelationEstimator(GapTolerantEstimator, metaclass=ABCMeta):
     missing: str
     n_threads: int | None
     verbose: int
+    _refuses_gaps: bool
 
     @abstractmethod
     def _measure(self) -> Correlation:
@@ -62,14 +63,21 @@ class CorrelationEstimator(GapTolerantEstimator, metaclass=ABCMeta):
             Minus the mean squared difference, over the pairs of distinct columns where rho is
             defined. An undefined entry of `correlation_` counts as 0.
         """
-        table = self._read(X, reset=False)
+        table = self._read_new(X)
         if not hasattr(self, "correlation_"):
             raise InputError("score needs correlation_. Fit with store_correlation=True.")
         return held_out_score(self.correlation_, table, Run.start(self.n_threads, self.verbose))
 
+    def _read_new(self, X: ArrayLike) -> Table:
+        table = self._read(X, reset=False)
+        if self._refuses_gaps:
+            table.refuse_gaps("Fill them, or use missing='pairwise'.")
+        return table
+
     def _fit_tiling(self, table: Table, store: bool) -> Tiling:
         measure, run = self._measure(), Run.start(self.n_threads, self.verbose)
         refuse_one_sided(measure)
+        self._refuses_gaps = self.missing == "raise"
         matrix = allocate((table.n_columns,) * 2, np.float64, TOO_LARGE) if store else None
         tiling = Tiling(measure, table, None, run)
         if matrix is not None:
@@ -104,7 +112,7 @@ class Standardiser(OneToOneFeatureMixin, TransformerMixin, CorrelationEstimator)
         table, self._factors = moderated(self._read(X, reset=True))
         tiling = self._fit_tiling(table, self.store_correlation)
         self._fits, self._scales = learn_standardisation(tiling)
-        self._uncentred, self._refuses_gaps = self.cosine, self.missing == "raise"
+        self._uncentred = self.cosine
         self.location_ = restored(self._fits[0] + self._fits[1], self._factors)
         self.scale_ = restored(self._scales, self._factors)
         return self
@@ -122,9 +130,7 @@ class Standardiser(OneToOneFeatureMixin, TransformerMixin, CorrelationEstimator)
         ndarray of shape (n_samples, n_features)
             Z. On the training data, ``Z.T @ Z / n_samples`` is the ``quick=1`` correlation.
         """
-        table = self._read(X, reset=False)
-        if self._refuses_gaps:
-            table.refuse_gaps("Fill them, or use missing='pairwise'.")
+        table = self._read_new(X)
         values, run = multiplied(table.values, self._factors), Run.start(self.n_threads)
         return standardise(values, self._fits, self._scales, self._uncentred, run)
 

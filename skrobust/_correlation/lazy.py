@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.findings import Findings, warn
 from .._base.params import InputError
-from .._base.reading import check_values, read_numbers
+from .._base.reading import check_values, read_numbers, read_table
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Tiling
@@ -36,7 +36,7 @@ def lazy_matrix(
     measure: Correlation, X: Any, Y: Any, dtype: np.dtype, n_threads: int | None
 ) -> Any:
     """Return the graph in which each block of columns is prepared once, and each tile made once."""
-    arrays = {name: da.asanyarray(data) for name, data in (("X", X), ("Y", Y)) if data is not None}
+    arrays = {name: _as_dask(data, name) for name, data in (("X", X), ("Y", Y)) if data is not None}
     _check_shapes(arrays)
     tables, widths = {}, {}
     for name, array in arrays.items():
@@ -52,6 +52,13 @@ def lazy_matrix(
     return da.block(rows)[
         tuple(0 if arrays[name].ndim == 1 else slice(None) for name in ("X", other))
     ]
+
+
+def _as_dask(data: Any, name: str) -> Any:
+    if isinstance(data, da.Array):
+        return data
+    table = read_table(data, name, allow_vector=True)
+    return da.from_array(table.values.reshape(table.shape))
 
 
 def _prepare_all(

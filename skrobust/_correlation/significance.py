@@ -22,7 +22,7 @@ from .student import t_statistic, two_sided_pvalue
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 # The matrices' worth of memory that adjusting takes, by whether half of the pairs repeat.
-ADJUSTING_COPIES = {True: 5, False: 8}
+ADJUSTING_COPIES = {True: 4, False: 6}
 TOO_LARGE = "Test fewer columns at a time, as X against Y, or first find pairs by correlated_pairs."
 
 

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.estimator import GapTolerantEstimator, fitting
 from .._base.findings import warn
 from .._base.params import (
+    InputError,
     check_choice,
     check_flag,
     check_integer,
@@ -219,6 +220,8 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
         check_is_fitted(self)
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         modules = [f"module{k}" for k in range(self.n_modules_)]
+        if taken := set(modules) & set(names[self._passed_through]):
+            raise InputError(f"The column {min(taken)!r} has a module's name. Rename it.")
         return np.array([*modules, *names[self._passed_through]], dtype=object)
 
     def _search(self, table: Table) -> ModuleSearch:

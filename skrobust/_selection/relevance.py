@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.cells import is_number
 from .._base.classes import dtype_names, is_categorical, list_labels, read_labels
+from .._base.containers import in_memory
 from .._base.memory import require_memory
 from .._base.params import InputError, is_flag, is_integer
 from .._base.reading import read_table
@@ -25,7 +26,7 @@ from .._correlation.significance import tile_pvalues
 from .._correlation.student import t_statistic
 
 MAX_INTEGER_CLASSES = 20
-BYTES_AN_INDICATOR_CELL = 48
+BYTES_AN_INDICATOR_CELL = 32
 BYTES_A_SCORE = 32
 
 
@@ -74,6 +75,7 @@ def relevance(measure: Correlation, x: Table, y: Any, target: str, run: Run) -> 
     """Score the columns against y, or against the class that each separates best. Warns."""
     if y is None:
         raise InputError("Selection requires y to be passed, but the target y is None.")
+    y = in_memory(y)
     if target == "classes" or (target == "auto" and _looks_like_classes(y)):
         measure, table = _against_classes(measure, read_labels(y, x, "y", allow_gaps=True), x)
     else:
@@ -81,6 +83,8 @@ def relevance(measure: Correlation, x: Table, y: Any, target: str, run: Run) -> 
         check_aligned(x, table)
         if table.n_columns != 1:
             raise InputError(f"y must be one target, but its shape is {table.shape}.")
+        if np.isnan(table.values).all():
+            raise InputError("y has no values, only gaps. Pass the target of each row.")
     tiling = Tiling(measure, x, table, run)
     found = np.empty((3, *tiling.shape))
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
-from .._base.columns import load_columns
+from .._base.columns import Columns, load_columns
 from .._base.findings import Caveat, ConstantInputWarning, ZeroMADWarning
 from .._base.params import check_choice, check_flag, check_real
 from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, Table, kernel_array, row_chunks, spans
+from .._base.units import refuse_vanishing
 from .covariates import regress, residuals, rounding_noise
 
 _kernel = _kernels.load("weights")
@@ -64,7 +65,9 @@ class Bisquare:
                 regression[:, span] = regress(values, design)
                 values = residuals(values, design, regression[:, span])
                 noise = rounding_noise(values, design, regression[:, span])
-            fits[:, span], scales[span] = self._fit_columns(values, noise, span.start, run)
+            columns = load_columns(values, run)
+            refuse_vanishing(table, span.start, columns.factors)
+            fits[:, span], scales[span] = self._fit_columns(columns, noise, span.start, run)
             if groups is not None and self.min_weight_in_groups > 0:
                 with np.errstate(over="ignore"):
                     fits[2:, span] *= self._widening(values, fits[:, span], groups, run)
@@ -75,9 +78,9 @@ class Bisquare:
         return fits, scales, None if design is None else regression
 
     def _fit_columns(
-        self, values: np.ndarray, noise: np.ndarray, start: int, run: Run
+        self, columns: Columns, noise: np.ndarray, start: int, run: Run
     ) -> tuple[np.ndarray, np.ndarray]:
-        columns, fallback = load_columns(values, run), bool(self.pearson_fallback)
+        fallback = bool(self.pearson_fallback)
         columns.values.sort(axis=1)
         limit = factor_at(self.outlier_reference_weight)
         options = (fallback, self.tails == "joint", float(self.max_p_outliers), limit)
