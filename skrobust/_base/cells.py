@@ -9,6 +9,7 @@ from typing import Any, Literal, NoReturn
 
 import numpy as np
 from narwhals.stable.v2 import dependencies
+from numpy.typing import ArrayLike
 
 from .params import InputError, plain, to_float
 from .tables import Table, largest_in_columns
@@ -41,14 +42,14 @@ def to_number(cell: Any, table: Table, column: int) -> float:
 
 
 def keep_apart(
-    table: Table, cells_of: Callable[[int], list], exact_below: float, rounding: Rounding
+    table: Table, cells_of: Callable[[int], list], exact_below: ArrayLike, rounding: Rounding
 ) -> Table:
     """Refuse the columns whose differences float64 has blurred, or subtract their medians first.
 
-    `cells_of(k)` gives column k as the user did. Smaller values than `exact_below` are exact.
+    `cells_of(k)` gives column k as the user did. Values below its `exact_below` are exact.
     """
     values = table.values
-    if rounding == "allow" or exact_below == np.inf or not values.size:
+    if rounding == "allow" or np.isinf(exact_below).all() or not values.size:
         return table
     for k in np.flatnonzero(largest_in_columns(values) >= exact_below).tolist():
         rows = np.flatnonzero(np.isfinite(values[:, k]))

@@ -33,10 +33,12 @@ def list_labels(labels: Any, name: str) -> list:
             f"{name} must hold one label or value for each row, but this {type(labels).__name__} "
             f"has the shape {cells.shape}."
         )
-    flat = [None if cell is np.ma.masked else cell for cell in cells.flat]
-    if odd := [cell for cell in flat if not isinstance(cell, Hashable)]:
-        raise InputError(f"{name} must hold one label or value for each row; got {odd[0]!r:.60}.")
-    return [None if is_missing(cell) or cell != cell else cell for cell in flat]
+    flat = cells.ravel().tolist()
+    if not set(map(type, flat)) <= {bool, int, float, str}:
+        flat = [None if is_missing(cell) else cell for cell in flat]
+        if odd := [cell for cell in flat if not isinstance(cell, Hashable)]:
+            raise InputError(f"{name} must hold one label for each row; got {odd[0]!r:.60}.")
+    return [None if cell != cell else cell for cell in flat]
 
 
 def dtype_names(data: Any) -> list[str]:

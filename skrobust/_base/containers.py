@@ -66,7 +66,9 @@ def read_array(data: Any, name: str, rounding: Rounding) -> Table:
     def cells_of(k: int) -> list:
         return list(data) if is_vector else [list(row)[k] for row in data]
 
-    return keep_apart(table, cells_of, _exact_below(cells.dtype, np.dtype(np.int64)), rounding)
+    return keep_apart(
+        table, cells_of, min(_exact_below(cells.dtype), LARGEST_EXACT_INTEGER), rounding
+    )
 
 
 def read_pandas(data: Any, name: str, rounding: Rounding) -> Table:
@@ -84,7 +86,8 @@ def read_pandas(data: Any, name: str, rounding: Rounding) -> Table:
             table = replace(table, values=frame.to_numpy(None if is_float else float))
     else:
         table = _fill_columns(table, (_pandas_cells(column) for _, column in frame.items()))
-    return keep_apart(table, lambda k: frame.iloc[:, k].tolist(), _exact_below(*dtypes), rounding)
+    limits = list(map(_exact_below, dtypes if len(dtypes) == 1 else frame.dtypes))
+    return keep_apart(table, lambda k: frame.iloc[:, k].tolist(), limits, rounding)
 
 
 def read_frame(data: Any, name: str, rounding: Rounding) -> Table:
@@ -94,11 +97,8 @@ def read_frame(data: Any, name: str, rounding: Rounding) -> Table:
     labels = None if is_vector and frame.columns == [""] else frame.columns
     table = _blank(name, frame.shape, is_vector, labels, library)
     table = _fill_columns(table, map(_narwhals_cells, frame.iter_columns()))
-    limits = [
-        np.inf if dtype.is_float() else LARGEST_EXACT_INTEGER if dtype.is_integer() else 0
-        for dtype in frame.schema.values()
-    ]
-    return keep_apart(table, lambda k: frame[:, k].to_list(), min(limits, default=0), rounding)
+    limits = list(map(_narwhals_exact_below, frame.schema.values()))
+    return keep_apart(table, lambda k: frame[:, k].to_list(), limits, rounding)
 
 
 def _is_arrow_array(data: Any) -> bool:
@@ -170,12 +170,18 @@ def _is_one_array(frame: Any) -> bool:
     return np.may_share_memory(frame.iloc[:1].to_numpy(), frame.iloc[:, 0].to_numpy())
 
 
-def _exact_below(*dtypes: Any) -> float:
-    """Return the size up to which float64 holds every value of these types."""
-    sizes = {(dtype.kind, getattr(dtype, "itemsize", 8)) for dtype in dtypes}
-    if any(kind not in "biuf" or size > 8 for kind, size in sizes):
+def _exact_below(dtype: Any) -> float:
+    """Return the size up to which float64 holds every value of a NumPy or pandas type."""
+    size = getattr(dtype, "itemsize", 8)
+    if dtype.kind not in "biuf" or size > 8:
         return 0
-    return LARGEST_EXACT_INTEGER if sizes & {("i", 8), ("u", 8)} else np.inf
+    return LARGEST_EXACT_INTEGER if dtype.kind in "iu" and size == 8 else np.inf
+
+
+def _narwhals_exact_below(dtype: Any) -> float:
+    if dtype.is_float() or dtype == nw.Boolean:
+        return np.inf
+    return LARGEST_EXACT_INTEGER if dtype.is_integer() else 0
 
 
 def _blank(

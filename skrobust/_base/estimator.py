@@ -48,8 +48,7 @@ def fitting(fit: Function) -> Function:
 
     @functools.wraps(fit)
     def call(self: Any, *arguments: Any, **options: Any) -> Any:
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        _forget_fit(self)
         draft = with_plain_parameters(self)
         given = dict(vars(draft))
         with limit_blas(resolve_threads(draft.n_threads)), one_warning_of_each_kind():
@@ -62,6 +61,12 @@ def fitting(fit: Function) -> Function:
         return self
 
     return cast(Function, call)
+
+
+def _forget_fit(estimator: Any) -> None:
+    learned = {name for name in vars(estimator) if name.endswith("_") and name[0] != "_"}
+    for name in learned and learned - estimator.get_params(deep=False).keys():
+        delattr(estimator, name)
 
 
 def with_plain_parameters(estimator: Any) -> Any:

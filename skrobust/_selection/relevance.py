@@ -11,7 +11,7 @@ from .._base.cells import is_number
 from .._base.classes import dtype_names, is_categorical, list_labels, read_labels
 from .._base.containers import in_memory
 from .._base.memory import require_memory
-from .._base.params import InputError, is_flag, is_integer
+from .._base.params import InputError, is_integer
 from .._base.reading import read_table
 from .._base.run import Run
 from .._base.tables import Table, check_aligned
@@ -103,7 +103,7 @@ def _looks_like_classes(y: Any) -> bool:
     distinct, kinds = set(list_labels(y, "y")) - {None}, dtype_names(y)
     if any(map(is_categorical, kinds)):
         return True
-    if any(isinstance(cell, str | bytes) or is_flag(cell) for cell in distinct):
+    if any(issubclass(kind, str | bytes | bool | np.bool_) for kind in set(map(type, distinct))):
         return True
     most = MAX_INTEGER_CLASSES if all(map(is_integer, distinct)) else 2
     return 2 <= len(distinct) <= most and all(
