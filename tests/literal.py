@@ -99,6 +99,24 @@ def cor(X, Y=None, *, cosine=False, **options):
     return matrix(X, Y, x_vectors, y_vectors, **options)
 
 
+def weighted(X, weights, cosine=False, **options):
+    def vector(x, w):
+        def on_rows(positions):
+            rows = positions.astype(int)
+            counted = x[rows][w[rows] > 0]
+            if cosine:
+                return unit(w[rows] * x[rows])
+            if not len(counted) or np.ptp(counted) == 0:
+                return np.full(len(rows), np.nan)
+            return unit(w[rows] * (x[rows] - np.average(x[rows], weights=w[rows])))
+
+        return on_rows
+
+    positions = np.where(np.isnan(X + weights), np.nan, np.arange(len(X))[:, None])
+    vectors = [vector(x, w) for x, w in zip(X.T, weights.T, strict=True)]
+    return matrix(positions, positions, vectors, vectors, **options)
+
+
 def spearman(X, Y=None, **options):
     Y = X if Y is None else Y
     return matrix(X, Y, [spearman_vector] * X.shape[1], [spearman_vector] * Y.shape[1], **options)

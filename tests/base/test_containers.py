@@ -1,27 +1,30 @@
 import datetime
 import decimal
+from collections import deque
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from entry_points import ALL, CLEAN, GAPPY, NAMES
+from scipy import sparse
 from support import N, assert_close
 
-from skrobust import bicor, cor, linkage, modified_bisquare_weights
+from skrobust import bicor, cor, modified_bisquare_weights
 
-CLEAN = np.random.default_rng(1).integers(-99, 99, (12, 4)).astype(float)
-GAPPY = np.where(np.eye(12, 4) > 0, N, CLEAN)
 CELLS = np.where(np.isnan(GAPPY), None, GAPPY)
-NAMES = list("abcd")
+EVERY_FUNCTION = pytest.mark.parametrize("function", ALL.values(), ids=ALL)
 
-FUNCTIONS = {
-    "cor": cor,
-    "bicor": bicor,
-    "weights": modified_bisquare_weights,
-    "linkage": lambda X: linkage(X, "average", "cosine"),
-}
-EVERY_FUNCTION = pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+
+class Wrapped:
+    """All that xarray and the like have in common with an array."""
+
+    shape = GAPPY.shape
+
+    def __array__(self, dtype=None, copy=None):
+        return GAPPY.copy()
 
 
 def unaligned(X):
@@ -36,10 +39,23 @@ CONTAINERS = {
     "big-endian": GAPPY.astype(">f8"),
     "float32": GAPPY.astype(np.float32),
     "float16": GAPPY.astype(np.float16),
+    "longdouble": GAPPY.astype(np.longdouble),
+    "matrix": GAPPY.view(np.matrix),
+    "array-like": Wrapped(),
+    "list of series": [pd.Series(row, NAMES) for row in GAPPY],
+    "masked float32": np.ma.array(CLEAN.astype(np.float32), mask=np.isnan(GAPPY)),
+    "masked text": np.ma.masked_equal(np.where(np.isnan(GAPPY), "n/a", CELLS), "n/a"),
+    "objects with NA": pd.DataFrame(GAPPY).astype("Int64").astype(object),
+    "categories": pd.DataFrame(GAPPY).astype("category"),
+    "mixed": pd.DataFrame(GAPPY).astype({0: "Int16", 1: "float32", 2: object}),
+    "MultiIndex": pd.DataFrame(GAPPY, columns=pd.MultiIndex.from_product([["a", "b"], range(4)])),
+    "polars decimals": pl.DataFrame(GAPPY, NAMES, nan_to_null=True).cast(pl.Decimal(9, 2)),
+    "pyarrow integers": pa.table(pd.DataFrame(GAPPY, columns=NAMES).astype("Int64")),
     "list": CELLS.tolist(),
     "masked": np.ma.array(CLEAN.astype(int), mask=np.isnan(GAPPY)),
     "masked infinity": np.ma.masked_invalid(np.nan_to_num(GAPPY, nan=np.inf)),
     "list of masked rows": list(np.ma.array(CLEAN, mask=np.isnan(GAPPY))),
+    "deque of masked rows": deque(np.ma.array(CLEAN, mask=np.isnan(GAPPY))),
     "objects": pd.DataFrame(CELLS),
     "decimals": pd.DataFrame(CELLS).map(decimal.Decimal, na_action="ignore"),
     "Int64": pd.DataFrame(GAPPY).astype("Int64"),
@@ -52,17 +68,23 @@ CONTAINERS = {
 
 
 @EVERY_FUNCTION
-@pytest.mark.parametrize("kind", CONTAINERS)
-def test_any_container_gives_the_result_of_a_clean_array(function, kind):
-    assert_close(np.asarray(function(CONTAINERS[kind])), function(GAPPY))
+def test_any_container_gives_the_result_of_a_clean_array(function):
+    expected = function(GAPPY)
+    for kind, X in CONTAINERS.items():
+        found = np.asarray(function(X))
+        np.testing.assert_allclose(found, expected, 0, 1e-12, err_msg=kind)
+        assert found.dtype != object, kind
 
 
 @EVERY_FUNCTION
 def test_a_read_only_memory_map_works_and_input_is_unchanged(function, tmp_path):
     np.save(tmp_path / "X.npy", GAPPY)
-    X = np.asfortranarray(GAPPY)
-    assert_close(function(np.load(tmp_path / "X.npy", mmap_mode="r")), function(X))
-    np.testing.assert_array_equal(X, GAPPY)
+    expected = function(np.load(tmp_path / "X.npy", mmap_mode="r"))
+    hidden = CLEAN.copy()
+    for X in GAPPY.copy(), np.asfortranarray(GAPPY), np.ma.array(hidden, mask=np.isnan(GAPPY)):
+        assert_close(function(X), expected)
+        np.testing.assert_array_equal(np.ma.filled(X, N), GAPPY)
+    np.testing.assert_array_equal(hidden, CLEAN)
 
 
 def test_booleans_and_mixed_columns_are_numbers():
@@ -74,7 +96,7 @@ def test_booleans_and_mixed_columns_are_numbers():
 
 
 def test_pandas_labels_are_kept_even_if_repeated_or_not_strings():
-    frame = pd.DataFrame(GAPPY, index=list("mnopqrstuvwx"), columns=["a", "a", 3, (1, 2)])
+    frame = pd.DataFrame(GAPPY, index=np.arange(24)[::-1], columns=["a", "a", 3, (1, 2)] * 2)
     pd.testing.assert_frame_equal(cor(frame), frame.corr())
     assert cor(frame, frame.iloc[:, 2:]).columns.equals(frame.columns[2:])
     assert cor(CLEAN, frame).columns.equals(frame.columns)
@@ -101,7 +123,6 @@ def test_polars_gives_polars():
     assert modified_bisquare_weights(frame).columns == NAMES
 
 
-@EVERY_FUNCTION
 @pytest.mark.parametrize("Frame", [pd.DataFrame, pl.DataFrame])
 @pytest.mark.parametrize(
     ("column", "shown"),
@@ -114,12 +135,12 @@ def test_polars_gives_polars():
         ([1.0, -np.inf, 3.0], "infinite"),
     ],
 )
-def test_a_column_that_is_not_numbers_is_named(function, Frame, column, shown):
-    with pytest.raises(ValueError, match=f"{shown}.*column 'odd'"):
-        function(Frame({"fine": [1, 2, 4], "odd": column}))
+def test_a_column_that_is_not_numbers_is_named(Frame, column, shown):
+    for function in ALL.values():
+        with pytest.raises(ValueError, match=f"{shown}.*column 'odd'"):
+            function(Frame({"fine": [1, 2, 4], "odd": column}))
 
 
-@EVERY_FUNCTION
 @pytest.mark.parametrize(
     ("X", "message"),
     [
@@ -131,11 +152,44 @@ def test_a_column_that_is_not_numbers_is_named(function, Frame, column, shown):
         ([[1, 2], [3, "x"]], "'x', in column 1"),
         (np.ones((3, 2)) * 1j, "Complex data not supported: column 0"),
         (np.zeros((3, 2), "datetime64[ns]"), "1970"),
+        ({"a": [1, 2], "b": [2, 1]}, "Make a data frame"),
+        ({(1, 2), (2, 1)}, "set has no order"),
+        (iter([[1, 2], [2, 1]]), "Make a list"),
+        (pl.LazyFrame({"a": [1, 2]}), r"collect\(\)"),
+        (pa.table([[1, 2], [2, 1]], names=["a", "a"]), "repeated column names"),
+        ([pd.Series({"a": 1, "b": 2}), pd.Series({"b": 2, "a": 1})], "in another order"),
     ],
 )
-def test_what_is_not_a_table_of_numbers_is_explained(function, X, message):
-    with pytest.raises(ValueError, match=message):
-        function(X)
+def test_what_is_not_a_table_of_numbers_is_explained(X, message):
+    for name, function in ALL.items():
+        if not (X is None and name == "cor as Y"):
+            with pytest.raises(ValueError, match=message):
+                function(X)
+
+
+@pytest.mark.parametrize("layout", ["coo", "csr", "csc", "lil", "dok", "dia", "bsr"])
+@pytest.mark.parametrize("Sparse", [sparse.coo_array, sparse.coo_matrix])
+def test_any_sparse_format_gives_the_result_of_its_dense_array(Sparse, layout):
+    rows, columns = [0, 0, 1, 2, 2, 3], [0, 0, 0, 1, 0, 1]
+    for values in [True] * 6, [1, 2, 4, 0, 5, 7]:
+        X = Sparse((values, (rows, columns)), shape=(5, 2)).asformat(layout)
+        assert_close(cor(X), np.corrcoef(X.toarray().T))
+
+
+@pytest.mark.parametrize("name", ["correlation_test", "top_pairs", "CorrelationModules"])
+def test_a_masked_dask_array_keeps_its_gaps(name):
+    X = da.ma.masked_array(da.from_array(CLEAN), np.isnan(GAPPY))
+    assert_close(ALL[name](X), ALL[name](GAPPY))
+
+
+@pytest.mark.parametrize("kind", ["Int64", "polars", "list", "masked"])
+def test_any_container_may_face_a_dask_array(kind):
+    assert_close(cor(da.from_array(CLEAN), CONTAINERS[kind]).compute(), cor(CLEAN, GAPPY))
+
+
+def test_a_masked_out_is_refused():
+    with pytest.raises(ValueError, match="out is a masked array"):
+        cor(CLEAN, out=np.ma.masked_all((8, 8)))
 
 
 def test_rows_must_match():
@@ -143,7 +197,7 @@ def test_rows_must_match():
     with pytest.raises(ValueError, match=r"X\.align\(Y"):
         cor(x, x[::-1])
     assert_close(cor(x, x.reset_index(drop=True)), 1)
-    with pytest.raises(ValueError, match=r"\(12, 4\) and \(3,\)"):
+    with pytest.raises(ValueError, match=r"\(24, 8\) and \(3,\)"):
         cor(CLEAN, x)
 
 

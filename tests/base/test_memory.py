@@ -1,6 +1,13 @@
-import numpy as np
-import pytest
+import functools
+import tracemalloc
 
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist, squareform
+from threadpoolctl import threadpool_limits
+
+import skrobust as sk
 from skrobust import PearsonMissing, cor, linkage
 from skrobust._base.memory import available_memory
 
@@ -18,6 +25,104 @@ WIDE = np.random.default_rng(0).normal(size=(3, 2_000_000))
 def test_a_result_that_cannot_fit_is_refused(call, way_out):
     with pytest.raises(MemoryError, match=f"32,000.00 GB.*{way_out}"):
         call()
+
+
+P = 700
+X = np.random.default_rng(0).normal(size=(5, P))
+GAPPY = np.where(np.eye(5, P) > 0, np.nan, X)
+CONDENSED = np.round(100 * pdist(X.T))
+SQUARE = squareform(CONDENSED)
+TREE = linkage(CONDENSED, "average")
+
+
+def on(data, call, *arguments, **options):
+    """Return a job whose input is made before the count of memory starts."""
+    return lambda: functools.partial(call, data(), *arguments, **options)
+
+
+def plain(call, *arguments, **options):
+    return on(lambda: GAPPY, call, *arguments, **options)
+
+
+def given(data, **options):
+    return on(data, linkage, "average", "precomputed", **options)
+
+
+QUADRATIC = {
+    "cor": plain(cor),
+    "frame": on(lambda: pd.DataFrame(X), cor),
+    "test": plain(sk.correlation_test, method="kendall"),
+    "adjusting": lambda: sk.correlation_test(X).adjusted_pvalue,
+    "adjusting against Y": lambda: sk.correlation_test(X, X).adjusted_pvalue,
+    "t": on(lambda: sk.correlation_test(X), getattr, "t"),
+    "chunks": plain(lambda X: next(sk.cor_chunked(X))),
+    "fit": plain(sk.BicorTransformer().fit),
+    "pairs": plain(sk.correlated_pairs, threshold=0),
+    "close pairs": on(lambda: X, sk.close_pairs, radius=3),
+    "drop": plain(sk.DropCorrelated(0.1).fit),
+    "overlap": plain(sk.topological_overlap),
+    "modules": plain(sk.CorrelationModules(2).fit),
+    "modules by correlation": plain(sk.CorrelationModules(2, dissimilarity="correlation").fit),
+    "observations": on(lambda: X.T, linkage, "complete"),
+    "dynamic": on(lambda: X.T, sk.FastAgglomerative("auto").fit),
+    "ordering": given(lambda: CONDENSED, optimal_ordering=True),
+    "condensed integers": given(lambda: CONDENSED.astype(np.int16)),
+    "square integers": given(lambda: SQUARE.astype(np.int16)),
+    "masked": given(lambda: np.ma.array(SQUARE, mask=False)),
+    "frame of columns": given(lambda: pd.DataFrame(dict(enumerate(SQUARE)), copy=False)),
+    "cut of integers": on(
+        lambda: CONDENSED.astype(np.int16), lambda D: sk.dynamic_tree_cut(TREE, D)
+    ),
+    "classes": on(lambda: X.T, sk.SelectByCorrelation(target="classes").fit, np.arange(P)),
+    "covariates": on(
+        lambda: np.where(np.eye(P, 4) > 0, np.nan, X.T[:, :4]),
+        sk.modified_bisquare_weights,
+        covariates=np.eye(P, 100, -9),
+    ),
+}
+
+
+@pytest.fixture
+def budget(monkeypatch):
+    """Return a function that runs a job as if only so many bytes were free, and gives its peak."""
+    monkeypatch.setattr("skrobust._base.memory.MIN_CHECKED_BYTES", 0)
+    monkeypatch.setattr("skrobust._base.tables.CHUNK_CELLS", 2**13)
+    monkeypatch.setattr("skrobust._cluster.dynamic.CHUNK_CELLS", 2**13)
+
+    def run(job, n_bytes):
+        def left():
+            return n_bytes - tracemalloc.get_traced_memory()[0]
+
+        with monkeypatch.context() as patch, threadpool_limits(1):
+            patch.setattr("skrobust._base.memory.available_memory", left)
+            tracemalloc.start()
+            try:
+                job()
+                return tracemalloc.get_traced_memory()[1]
+            finally:
+                tracemalloc.stop()
+
+    return run
+
+
+@pytest.mark.parametrize("make_job", QUADRATIC.values(), ids=QUADRATIC)
+def test_a_job_is_refused_if_it_needs_much_more_than_there_is(make_job, budget):
+    peak = budget(make_job(), np.inf)
+    with pytest.raises(MemoryError, match=r"needs [\d.]+ GB, but only .* is available\. \w+"):
+        budget(make_job(), 0.7 * peak)
+
+
+@pytest.mark.parametrize(
+    "make_job",
+    [
+        on(lambda: X, PearsonMissing().fit(X).score),
+        on(lambda: pd.DataFrame(SQUARE), lambda D: sk.dynamic_tree_cut(TREE, D)),
+        on(lambda: X, cor, out=np.empty((P, P))),
+    ],
+    ids=["score", "frame of one array", "out"],
+)
+def test_a_job_that_needs_no_new_matrix_runs_without_room_for_one(make_job, budget):
+    assert budget(make_job(), SQUARE.nbytes / 2) < 0.7 * SQUARE.nbytes
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_chunks_make_up_the_matrix_within_the_working_memory(height, q, rng):
 
 
 def test_sparse_input_streams(rng, tmp_path):
-    X = sparse.random_array((200, 50), density=0.2, rng=rng)
+    X = sparse.random_array((200, 50), density=0.2, random_state=rng)
     out = np.memmap(tmp_path / "r", float, "w+", shape=(50, 50))
     assert_close(cor(X, out=out), np.corrcoef(X.toarray().T))
     assert_close(np.vstack([chunk for _, chunk in cor_chunked(X, working_memory=0.01)]), out)

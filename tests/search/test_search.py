@@ -121,7 +121,7 @@ def test_sparse_input_equals_dense(density, rng, either_way):
 
 
 def test_sparse_input_is_never_made_dense(rng):
-    X = sparse.random_array((3_000_000, 2500), density=2e-5, rng=rng, format="csc")
+    X = sparse.random_array((3_000_000, 2500), density=2e-5, random_state=rng, format="csc")
     pairs = correlated_pairs(sparse.hstack([X[:, :1500], X[:, :1]]), threshold=0.9)
     assert (pairs.i.tolist(), pairs.j.tolist()) == ([0], [1500])
 

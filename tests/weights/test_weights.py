@@ -5,8 +5,10 @@ import pytest
 import sklearn
 from scipy.stats import ConstantInputWarning
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
 from support import N, assert_close, degenerate_columns_allowed, dirty, floats, reference
 
 from skrobust import ModifiedBisquareWeights, ZeroMADWarning
@@ -113,7 +115,11 @@ def test_metadata_is_routed_through_a_pipeline(rng):
         step.set_fit_request(covariates=True, groups=True).set_transform_request(covariates=True)
         pipeline = make_pipeline(step, LogisticRegression()).fit(X, y, covariates=age, groups=batch)
         routed = pipeline[:-1].transform(X, covariates=age)
-        scores = cross_val_score(pipeline, X, y, params={"covariates": age, "groups": batch}, cv=2)
+        scores = [pipeline.score(X, y, covariates=age)]
+        # The default scorer of scikit-learn 1.6 passes no metadata to a pipeline's steps.
+        if get_routing_for_object(check_scoring(pipeline)).consumes("score", ["covariates"]):
+            params = {"covariates": age, "groups": batch}
+            scores += list(cross_val_score(pipeline, X, y, params=params, cv=2))
     assert_close(routed, weights(X, covariates=age, groups=batch, min_weight_in_groups=0.99))
     assert np.isfinite(scores).all()
 

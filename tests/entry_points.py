@@ -1,0 +1,87 @@
+"""Every public way to pass a table, as a function from that table to an array."""
+
+import numpy as np
+from sklearn.base import clone
+from support import N
+
+import skrobust as sk
+from skrobust._correlation.methods import MEASURES
+
+_rng = np.random.default_rng(1)
+_signal = _rng.normal(size=(24, 2)).repeat(4, axis=1) + 0.3 * _rng.normal(size=(24, 8))
+
+# Whole numbers below 1024, so that any type holds them, and shifts and doublings are exact.
+CLEAN = np.round(_signal / np.abs(_signal).max() * 1000)
+GAPPY = np.where(np.eye(24, 8) > 0, N, CLEAN)
+NAMES = list("abcdefgh")
+TARGET, COVARIATE = CLEAN[:, 0] + 300 * _rng.normal(size=24), _rng.normal(size=24)
+GROUPS = np.arange(24) % 3
+
+ESTIMATORS = {
+    "PearsonMissing": sk.PearsonMissing(),
+    "BicorTransformer": sk.BicorTransformer(max_p_outliers=0.1),
+    "BiwtCorrelation": sk.BiwtCorrelation(),
+    "ModifiedBisquareWeights": sk.ModifiedBisquareWeights(),
+    "FastAgglomerative": sk.FastAgglomerative("auto", metric="bicor", min_cluster_size=3),
+    "CorrelationModules": sk.CorrelationModules(keep_unassigned=True),
+    "SelectByCorrelation": sk.SelectByCorrelation(3, strategy="mrmr"),
+    "DropCorrelated": sk.DropCorrelated(prefer="target"),
+}
+TRANSFORMERS = {name: each for name, each in ESTIMATORS.items() if hasattr(each, "transform")}
+SELECTORS = {name: each for name, each in ESTIMATORS.items() if hasattr(each, "get_support")}
+
+
+def fitted(name, X, **parameters):
+    n_rows = X.shape[0] if len(getattr(X, "shape", ())) else len(X) if type(X) is list else 24
+    return clone(ESTIMATORS[name]).set_params(**parameters).fit(X, TARGET[:n_rows])
+
+
+def listed(pairs):
+    return np.array([pairs.i, pairs.j, pairs.value])
+
+
+def transformed(name):
+    return lambda X, **options: fitted(name, X, **options).transform(X)
+
+
+def stability(X, **options):
+    return sk.module_stability(sk.CorrelationModules(**options), X, n_resamples=2).labels
+
+
+def discordant(X, **options):
+    found = sk.flag_discordant_pairs(X, min_difference=0, **options)
+    return np.array([found.i, found.j, found.pearson, found.robust])
+
+
+# These tolerate gaps, and no shift or scaling of the whole table changes them.
+INVARIANT = {
+    **{name: lambda X, name=name, **o: sk.cor(X, method=name, **o) for name in MEASURES},
+    "bicor": sk.bicor,
+    "biwt": sk.biwt,
+    "cor_chunked": lambda X, **o: np.vstack([chunk for _, chunk in sk.cor_chunked(X, **o)]),
+    "correlation_test": lambda X, **o: sk.correlation_test(X, **o).adjusted_pvalue(),
+    "flag_discordant_pairs": discordant,
+    "modified_bisquare_weights": sk.modified_bisquare_weights,
+    "correlated_pairs": lambda X, **o: listed(sk.correlated_pairs(X, threshold=0.5, **o)),
+    "top_pairs": lambda X, **o: listed(sk.top_pairs(X, n=5, method="bicor", **o)),
+    "linkage": lambda X, **o: sk.linkage(X, "average", "pearson", **o),
+    "topological_overlap": sk.topological_overlap,
+    "module_stability": stability,
+    "PearsonMissing": transformed("PearsonMissing"),
+    "BicorTransformer": transformed("BicorTransformer"),
+    "ModifiedBisquareWeights": transformed("ModifiedBisquareWeights"),
+    "CorrelationModules": transformed("CorrelationModules"),
+    "BiwtCorrelation": lambda X, **o: fitted("BiwtCorrelation", X, **o).score(X),
+    "FastAgglomerative": lambda X, **o: fitted("FastAgglomerative", X, **o).labels_,
+    "SelectByCorrelation": lambda X, **o: fitted("SelectByCorrelation", X, **o).get_support(),
+    "DropCorrelated": lambda X, **o: fitted("DropCorrelated", X, **o).representative_,
+}
+
+# With those that take rows of a known number, or give values back in the input's units.
+ALL = INVARIANT | {
+    "cor as Y": lambda Y, **o: sk.cor(TARGET, Y, **o),
+    "f_bicor": lambda X: sk.f_bicor(X, TARGET),
+    "cosine": lambda X, **o: sk.linkage(X, "average", "cosine", **o),
+    "SelectByCorrelation.transform": transformed("SelectByCorrelation"),
+    "DropCorrelated.transform": transformed("DropCorrelated"),
+}
