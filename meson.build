@@ -9,7 +9,16 @@ project(
 
 py = import('python').find_installation(pure: false)
 
-foreach package : ['_base', '_cluster', '_correlation', '_network', '_search', '_selection', '_weights']
+foreach package : [
+  '_base',
+  '_cluster',
+  '_correlation',
+  '_network',
+  '_search',
+  '_selection',
+  '_weights',
+  'plot',
+]
   install_subdir(
     'skrobust' / package,
     install_dir: py.get_install_dir() / 'skrobust',

@@ -1,5 +1,8 @@
 """Fast, robust correlation and hierarchical clustering for data with gaps and outliers."""
 
+import importlib as _importlib
+import typing as _typing
+
 from ._base.findings import ZeroMADWarning
 from ._base.versions import show_versions
 from ._cluster.dynamic import dynamic_tree_cut
@@ -52,3 +55,13 @@ __all__ = [
     "top_pairs",
     "topological_overlap",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import `plot` when it is first used, because matplotlib is optional and slow to load."""
+        if name == "plot":
+            return _importlib.import_module(f"{__name__}.plot")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,40 @@
+"""The axes that a picture is drawn on."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+
+from .._base.params import reject
+
+MAX_NAMES = 50
+
+
+def check_axes(ax: object) -> None:
+    """Require one Axes or None, before any long computation."""
+    if not (ax is None or isinstance(ax, Axes)):
+        reject("ax", ax, "one matplotlib Axes, or None")
+
+
+def new_axes(width: float, height: float) -> Axes:
+    """Open a figure of this size in inches. Only this needs pyplot and its global state."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="compressed")[1]
+
+
+def name_ticks(axis: Axis, names: Sequence[object], rotation: float = 0) -> None:
+    """Write the names at 0, 1, 2 and so on, unless they are too many to read."""
+    shown = [str(name) for name in names] if len(names) <= MAX_NAMES else []
+    axis.set_ticks(range(len(shown)), shown, parse_math=False)
+    axis.set_tick_params(
+        length=0,
+        labelsize="small" if len(shown) <= MAX_NAMES / 2 else "x-small",
+        labelrotation=rotation if any(len(name) > 2 for name in shown) else 0,
+    )
+
+
+def add_colour_bar(ax: Axes, image: ScalarMappable, label: str) -> None:
+    """Put a bar beside the axes, which keep their place and so stay aligned with others."""
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), label=label)

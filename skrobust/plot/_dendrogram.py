@@ -1,0 +1,155 @@
+"""A tree, with rows of colour beneath it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.params import InputError, reject
+from .._cluster.estimator import FastAgglomerative
+from .._network.estimator import CorrelationModules
+from .._network.stability import ModuleStability
+from ._axes import MAX_NAMES, check_axes, name_ticks, new_axes
+from ._colours import colours_of, ink_on
+from ._labellings import Band, encode, read_bands
+from ._tree import brackets, leaf_order, read_tree
+
+# In heights of the tree.
+HANG, ROW, MAX_BAND, MAX_BANDS, GAP = 0.04, 0.09, 0.8, 1.5, 0.015
+
+INCHES_A_LETTER = 0.075
+
+
+def dendrogram(
+    Z: Any, labels: Any = None, *, leaf_names: Sequence[Any] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a tree, with a row of colours beneath it for each labelling of its leaves.
+
+    The leaves stand at 0, 1, 2 and so on, in SciPy's order. Up to 50 are named, and reach down to
+    0. More hang just below their merges, so that the branches stay visible.
+
+    Parameters
+    ----------
+    Z : linkage matrix, fitted estimator or result of `module_stability`
+        The tree. A `FastAgglomerative` or a `CorrelationModules` brings a row for its clusters. A
+        stability result brings one for the full data, and one for each resample.
+    labels : array-like, dict or data frame, optional
+        More rows: one labelling of shape (n_leaves,), an array of shape (n_labellings, n_leaves),
+        or a dict or frame with a labelling under each name. Labels are whole numbers or strings,
+        and each has one colour in all rows. Negative and missing ones are grey.
+    leaf_names : sequence of length n_leaves, optional
+        What SciPy calls ``labels``. By default, the columns that a `CorrelationModules` was fitted
+        on, or else the leaves' numbers.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw both the tree and the rows. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from skrobust import linkage, plot
+    >>> Z = linkage([[0], [10], [1], [12]], "average")
+    >>> ax = plot.dendrogram(Z, {"batch": [0, 1, 0, -1]}, leaf_names=["a", "b", "c", "d"])
+    >>> [name.get_text() for name in ax.get_xticklabels()]
+    ['a', 'c', 'b', 'd']
+    """
+    check_axes(ax)
+    tree, bands, fitted_names = _unpack(Z)
+    n = len(tree) + 1
+    bands += read_bands(labels, n, fitted_names)
+    names = _read_names(fitted_names if leaf_names is None else leaf_names, n)
+    order, depths = leaf_order(tree), _depths(bands)
+    ax = ax or new_axes(10, 3.5 + 2.5 * depths.sum())
+    low, high = _draw_tree(ax, tree, order)
+    edges = low - (high - low) * (GAP + np.append(0, depths.cumsum()))
+    _draw_bands(ax, bands, order, edges, GAP * (high - low))
+    name_ticks(ax.xaxis, [names[leaf] for leaf in order], rotation=90)
+    ax.set(xlim=(-0.5, n - 0.5), ylim=(edges[-1], high + GAP * (high - low)))
+    ax.set_ylabel("Height", y=1 - 0.5 / (1 + depths.sum()))
+    return ax
+
+
+def _unpack(Z: Any) -> tuple[np.ndarray, list[Band], Any]:
+    """Return the tree, the labellings that come with it, and the leaves' names if it has any."""
+    if isinstance(Z, ModuleStability):
+        tree, (full,), names = _unpack(Z.estimator)
+        resamples = f"{len(Z.labels)} resample{'s' * (len(Z.labels) > 1)}"
+        return tree, [Band("Full data", full.labels), Band(resamples, Z.labels)], names
+    if not isinstance(Z, BaseEstimator):
+        return read_tree(Z, "Z"), [], None
+    if not isinstance(Z, FastAgglomerative | CorrelationModules):
+        accepted = "a linkage matrix, a FastAgglomerative, a CorrelationModules or their stability"
+        reject("Z", Z, accepted)
+    check_is_fitted(Z, msg="Z is a %(name)s that has not been fitted. Call its fit first.")
+    tree, own = read_tree(Z.linkage_, "Z.linkage_"), Z.labels_[None]
+    if isinstance(Z, FastAgglomerative):
+        return tree, [Band("Clusters", own)], None
+    return tree, [Band("Modules", own)], getattr(Z, "feature_names_in_", None)
+
+
+def _read_names(names: Any, n: int) -> Sequence[Any]:
+    if names is None:
+        return range(n)
+    if (shape := np.asarray(names, dtype=object).shape)[:1] != (n,):
+        raise InputError(f"leaf_names must have one name for each of {n} leaves; got {shape}.")
+    return list(names)
+
+
+def _depths(bands: list[Band]) -> np.ndarray:
+    """Return the room for each band with its gap, in heights of the tree."""
+    depths = np.array([GAP + min(ROW * len(band.labels), MAX_BAND) for band in bands])
+    return depths * MAX_BANDS / max(depths.sum(), MAX_BANDS)
+
+
+def _draw_tree(ax: Axes, tree: np.ndarray, order: np.ndarray) -> tuple[float, float]:
+    """Draw the merges and the scale of heights, and return its two ends."""
+    n, high = len(order), tree[:, 2].max() or 1.0
+    hang = math.inf if n <= MAX_NAMES else HANG * (np.ptp(tree[:, 2]) or high)
+    corners = brackets(tree, order, hang)
+    width = np.clip(20 / math.sqrt(n), 0.3, 1.2)
+    lines = LineCollection(list(corners), colors=rcParams["text.color"], linewidths=width)
+    ax.add_collection(lines, autolim=False)
+    low = corners[..., 1].min()
+    ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ax.set_yticks(ticks[(ticks >= low) & (ticks <= high + GAP * (high - low))])
+    ax.spines[["top", "right", "bottom"]].set_visible(False)
+    ax.spines["left"].set_bounds(low, high)
+    return low, high
+
+
+def _draw_bands(
+    ax: Axes, bands: list[Band], order: np.ndarray, edges: np.ndarray, gap: float
+) -> None:
+    tops, bottoms = edges[:-1] - np.minimum(gap, -np.diff(edges) / 4), edges[1:]
+    middles = (tops + bottoms) / 2
+    for band, codes, top, bottom in zip(bands, encode(bands), tops, bottoms, strict=True):
+        colours, extent = colours_of(codes[:, order]), (-0.5, len(order) - 0.5, bottom, top)
+        # Blending neighbours would make colours that belong to no label.
+        ax.imshow(colours, extent=extent, origin="upper", aspect="auto", interpolation="nearest")
+        if len(codes) == 1 and len(bands) * (ROW + GAP) <= MAX_BANDS:
+            _name_runs(ax, band.labels[0, order], colours[0], (top + bottom) / 2)
+    ax.set_yticks(middles, [band.name for band in bands], minor=True, parse_math=False)
+    ax.tick_params(axis="y", which="minor", length=0)
+
+
+def _name_runs(ax: Axes, labels: np.ndarray, colours: np.ndarray, y: float) -> None:
+    """Write a label on each run of it that has room."""
+    inches_a_leaf = ax.bbox.width / ax.figure.dpi / len(labels)
+    bounds = [0, *np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)]
+    style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": "small"}
+    for start, stop in itertools.pairwise(bounds):
+        text = str(labels[start])
+        if text != "-1" and (stop - start) * inches_a_leaf > INCHES_A_LETTER * (len(text) + 0.5):
+            x, ink = (start + stop - 1) / 2, ink_on(colours[start])
+            ax.text(x, y, text, color=ink, clip_on=True, parse_math=False, **style)

@@ -1,0 +1,162 @@
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
+from sklearn.cluster import KMeans
+from support import assert_close
+
+from skrobust import CorrelationModules, FastAgglomerative, linkage, module_stability
+from skrobust.plot import dendrogram
+
+Z4 = linkage([[0], [10], [1], [12]], "average")
+
+
+def chain(n):
+    """Return the tree in which leaf k joins all those before it, at height k."""
+    steps = np.arange(1.0, n)
+    return np.column_stack([np.append(0, n + steps[:-1] - 1), steps, steps, steps + 1])
+
+
+def corners(ax):
+    (lines,) = ax.collections
+    return np.array(lines.get_segments())
+
+
+def rows(ax):
+    return np.concatenate([image.get_array() for image in ax.images])
+
+
+def texts(labels):
+    return [label.get_text() for label in labels]
+
+
+def assert_coloured_by(colours, labels):
+    """Require one colour for each label and one label for each colour, and grey only for -1."""
+    colours, labels = colours.reshape(-1, 3), np.ravel(labels)
+    both = np.column_stack([colours, labels])
+    assert len(np.unique(both, axis=0)) == len(np.unique(colours, axis=0)) == len(set(labels))
+    np.testing.assert_array_equal(np.ptp(colours, axis=1) == 0, labels == -1)
+
+
+@pytest.fixture
+def modular(rng):
+    X = rng.normal(size=(40, 3)).repeat(8, axis=1) + 0.7 * rng.normal(size=(40, 24))
+    return pd.DataFrame(np.hstack([X, rng.normal(size=(40, 6))])).add_prefix("gene")
+
+
+@pytest.mark.parametrize("method", ["single", "ward", "centroid"])
+@pytest.mark.parametrize("n", [2, 30, 200])
+def test_the_tree_is_scipys(method, n, rng, ax):
+    Z = linkage(rng.normal(size=(n, 3)), method)
+    theirs = hierarchy.dendrogram(Z, no_plot=True)
+    x, y = (np.array(theirs["icoord"]) - 5) / 10, np.array(theirs["dcoord"])
+    by_height = np.argsort(y[:, 1])
+    ours = corners(dendrogram(Z, ax=ax))[np.argsort(Z[:, 2])]
+    assert_close(ours[..., 0], x[by_height])
+    if n > 50:
+        y = np.where(y > 0, y, np.maximum(y[:, 1:2] - 0.04 * np.ptp(Z[:, 2]), 0))
+    assert_close(ours[..., 1], y[by_height])
+    assert texts(ax.get_xticklabels()) == (theirs["ivl"] if n <= 50 else [])
+
+
+def test_a_chain_deeper_than_the_recursion_limit_is_one_collection(ax):
+    n = 20_000
+    drawn = corners(dendrogram(chain(n), np.arange(n) // 1000, ax=ax))
+    assert_close(drawn[:, 2], np.column_stack([np.arange(1, n)] * 2))
+    assert_coloured_by(rows(ax), np.arange(n) // 1000)
+
+
+def test_a_tree_of_identical_points_has_a_scale(ax):
+    dendrogram(linkage(np.zeros((60, 2))), np.zeros(60), ax=ax).figure.savefig(io.BytesIO())
+    assert ax.get_ylim()[0] < 0 < ax.get_ylim()[1]
+
+
+def test_stability_has_the_full_data_above_each_resample_in_matched_colours(modular, ax):
+    result = module_stability(CorrelationModules(), modular, n_resamples=4)
+    order = hierarchy.leaves_list(result.estimator.linkage_)
+    expected = np.vstack([result.estimator.labels_, result.labels])[:, order]
+    assert -1 in expected
+    assert_coloured_by(rows(dendrogram(result, ax=ax)), expected)
+    assert texts(ax.get_yticklabels(minor=True)) == ["Full data", "4 resamples"]
+    assert texts(ax.get_xticklabels()) == list(modular.columns[order])
+    (*span, bottom, top), (_, _, lowest, below) = (image.get_extent() for image in ax.images)
+    assert ax.get_ylim()[0] == lowest < below < bottom < top < corners(ax)[..., 1].min()
+    assert tuple(span) == ax.get_xlim() == (-0.5, 29.5)
+
+
+def test_labels_go_beneath_an_estimators_own(rng, ax):
+    model, other = FastAgglomerative(3).fit(rng.normal(size=(20, 2))), rng.integers(-1, 5, 20)
+    order = hierarchy.leaves_list(model.linkage_)
+    dendrogram(model, {"other": other}, ax=ax)
+    assert_coloured_by(rows(ax), np.array([model.labels_, other])[:, order])
+    assert texts(ax.get_yticklabels(minor=True)) == ["Clusters", "other"]
+
+
+@pytest.mark.parametrize("container", [dict, pd.DataFrame, pl.DataFrame])
+def test_named_labellings_of_numbers_strings_and_gaps(container, ax):
+    labels = {"n": [0, 1, None, 0], "s": ["x", None, "x", "$_$"], "b": [True, False, True, True]}
+    dendrogram(Z4, container(labels), ax=ax).figure.savefig(io.BytesIO())
+    assert_coloured_by(rows(ax), [[0, -1, 1, 0], [2, 2, -1, 3], [1, 1, 0, 1]])
+    assert texts(ax.get_yticklabels(minor=True)) == ["n", "s", "b"]
+    assert texts(ax.texts) == ["0", "1", "0", "x", "$_$", "1", "0", "1"]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [[5, -1, 10**12, 5]],
+        np.array([5, np.nan, 7, 5]),
+        np.ma.array([5, 5, 7, 5], mask=[0, 1, 0, 0]),
+        pd.Series([5, None, 7, 5], dtype="Int64"),
+        pd.Categorical(["a", None, "b", "a"]),
+        pl.Series(["a", None, "b", "a"]),
+    ],
+)
+def test_one_labelling_in_any_container(labels, ax):
+    assert_coloured_by(rows(dendrogram(Z4, labels, ax=ax)), [0, 1, -1, 0])
+
+
+def test_sixty_labels_have_distinct_colours(ax):
+    (colours,) = rows(dendrogram(chain(61), np.arange(-1, 60), ax=ax))
+    assert pdist(colours).min() > 0.1
+
+
+def test_leaf_names_replace_the_fitted_ones(modular, ax):
+    model = CorrelationModules().fit(modular)
+    dendrogram(model, leaf_names=pd.Series(range(100, 130), index=modular.columns), ax=ax)
+    order = hierarchy.leaves_list(model.linkage_)
+    assert texts(ax.get_xticklabels()) == [str(100 + leaf) for leaf in order]
+
+
+def test_a_series_in_another_order_is_refused(modular, ax):
+    model, labels = CorrelationModules().fit(modular), pd.Series(range(30), modular.columns)
+    assert len(dendrogram(model, labels, ax=ax).images) == 2
+    with pytest.raises(ValueError, match="index of labels differs"):
+        dendrogram(model, labels[::-1])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"Z": np.ones((3, 3))}, r"Z, of shape \(3, 3\), is not a linkage matrix"),
+        ({"Z": [1, 2, 3]}, r"Z, of shape \(3,\), is not"),
+        ({"Z": [[0, 0, 1, 2]]}, "Z, of shape"),
+        ({"Z": [[0, 1, np.nan, 2]]}, "Z, of shape"),
+        ({"Z": [[0, 3, 1, 2], [1, 2, 2, 3]]}, "Z, of shape"),
+        ({"Z": KMeans()}, "Z must be a linkage matrix, a FastAgglomerative"),
+        ({"Z": CorrelationModules()}, "Z is a CorrelationModules that has not been fitted"),
+        ({"labels": [0, 1]}, r"labels must have .* \(n_labellings, 4\); got \(2,\)"),
+        ({"labels": np.zeros((4, 2))}, r"labels must have .* got \(4, 2\)"),
+        ({"labels": "abcd"}, "labels must have one label for each leaf"),
+        ({"labels": [0, 1, 0.5, 1]}, "labels must hold whole numbers or strings; got 0.5"),
+        ({"labels": [0, 1, np.inf, 1]}, "labels must hold whole numbers or strings; got inf"),
+        ({"leaf_names": "abcd"}, "leaf_names must have one name for each of 4 leaves"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        dendrogram(**{"Z": Z4} | arguments)
