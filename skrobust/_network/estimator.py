@@ -89,7 +89,7 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
         The number of modules, which may be 0.
     linkage_ : ndarray of shape (n_features - 1, 4)
         The tree of the columns. Those that were left out join at the top.
-    membership_ : ndarray of shape (n_features, n_modules_)
+    membership_ : ndarray of shape (n_features, n_modules)
         Each column's correlation with each eigengene.
     power_ : float
         The power that was used.
@@ -197,7 +197,7 @@ class CorrelationModules(TransformerMixin, GapTolerantEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_modules_), and more columns if `keep_unassigned`
+        ndarray of shape (n_samples, n_modules), and more columns if `keep_unassigned`
             The eigengenes, whose mean square is 1 on the training rows.
         """
         values = multiplied(self._read(X, reset=False).values, self._factors)
