@@ -43,3 +43,6 @@ figure, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(8, 2.5), la
 for ax, data in zip(axes, ["clean", "contaminated"], strict=True):
     ax.barh(list(selectors), [scores[data, name] for name in selectors])
     ax.set(title=data, xlabel="Cross-validated R²")
+
+if __name__ == "__main__":
+    plt.show()

@@ -6,6 +6,10 @@ After the simulation of Hardin, Mitani, Hicks and VanKoten (2007): pairs of vari
 correlation are drawn from five distributions, and estimated by four measures. *Slash* is a normal
 pair divided by a uniform number. *One-wild* is normal but for one unrelated point with ten times
 the spread. Efficiency is the least variance that any of the measures has, over this one's.
+
+Pearson is best on normal data and worst on heavy tails, and Spearman is best on the skewed
+lognormal. Biwt keeps about nine tenths of Pearson's efficiency on normal data, and alone is unmoved
+by the wild point.
 """
 
 import matplotlib.pyplot as plt
@@ -59,7 +63,11 @@ figure, axes = plt.subplots(
 )
 for ax, shape in zip(axes, SHAPES, strict=True):
     samples = [estimates[shape, 0.9, method] for method in METHODS]
-    ax.boxplot(samples, tick_labels=METHODS, orientation="horizontal", showfliers=False)
+    ax.boxplot(samples, manage_ticks=False, orientation="horizontal", showfliers=False)
     ax.axvline(0.9, color="tab:red", linewidth=1)
     ax.set_title(shape)
+axes[0].set_yticks(range(1, len(METHODS) + 1), METHODS)
 figure.supxlabel("Estimates of a correlation of 0.9, from 25 samples")
+
+if __name__ == "__main__":
+    plt.show()
