@@ -28,10 +28,11 @@ def name_ticks(axis: Axis, names: Sequence[object], rotation: float = 0) -> None
     """Write the names at 0, 1, 2 and so on, unless they are too many to read."""
     shown = [str(name) for name in names] if len(names) <= MAX_NAMES else []
     axis.set_ticks(range(len(shown)), shown, parse_math=False)
+    is_crowded = len(shown) > MAX_NAMES / 2
     axis.set_tick_params(
         length=0,
-        labelsize="small" if len(shown) <= MAX_NAMES / 2 else "x-small",
-        labelrotation=rotation if any(len(name) > 2 for name in shown) else 0,
+        labelsize="x-small" if is_crowded else "small",
+        labelrotation=rotation if is_crowded or any(len(name) > 2 for name in shown) else 0,
     )
 
 
