@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from ._base.findings import ZeroMADWarning
+from ._base.public import PICKLED as _PICKLED
 from ._base.versions import show_versions
 from ._cluster.dynamic import dynamic_tree_cut
 from ._cluster.estimator import FastAgglomerative
@@ -61,7 +62,9 @@ if _typing.TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        """Import `plot` when it is first used, because matplotlib is optional and slow to load."""
+        """Find a result's class for pickle, or import `plot`, which is optional and slow."""
+        if name in _PICKLED:
+            return _PICKLED[name]
         if name == "plot":
             return _importlib.import_module(f"{__name__}.plot")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,7 +1,6 @@
 """The marks of public classes and functions."""
 
 import functools
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -11,12 +10,14 @@ from .threads import limit_blas, resolve_threads
 Class = TypeVar("Class", bound=type)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# The classes of results are not exported, so the package looks them up here for pickle.
+PICKLED: dict[str, type] = {}
+
 
 def public(cls: Class) -> Class:
     """Make the class pickle as `skrobust.Name`, so that private modules are free to move."""
     cls.__module__ = "skrobust"
-    # The classes of results are not exported, but pickle must find them there too.
-    setattr(sys.modules["skrobust"], cls.__name__, cls)
+    PICKLED[cls.__name__] = cls
     return cls
 
 

@@ -18,15 +18,23 @@ Result = TypeVar("Result")
 MIN_NANOSECONDS_FOR_THREADS = 2e6
 
 
+class _CancelledError(Exception):
+    """Another thread of the call has failed, or taken a Ctrl-C."""
+
+
 @dataclass(frozen=True)
 class Run:
-    """What a step of a call may use, and where it notes what the user should hear of."""
+    """What a step of a call may use, and where it notes what the user should hear of.
+
+    `failed` is set when a thread that works beside this one has raised an exception.
+    """
 
     n_threads: int
     verbose: bool = False
     findings: Findings = field(default_factory=Findings)
     n_jobs: int | None = 1
     asked_threads: int | None = None
+    failed: threading.Event | None = None
 
     @classmethod
     def start(cls, n_threads: int | None, verbose: int = 0, n_jobs: int | None = 1) -> Self:
@@ -66,38 +74,42 @@ class Run:
         Threaded BLAS and OpenMP spin while the other works, so they must not alternate often.
         Each thread therefore takes whole items, and is alone inside them. Only a single item
         gets all the threads, or each in turn if they are `one_at_a_time`.
-        Ctrl-C acts between items.
+        Ctrl-C acts between items, and between the steps of `each` inside them.
         """
         if total is None:
             items = list(items)
             total = len(items)
         in_turn = one_at_a_time or total <= 1
         n_workers = 1 if in_turn else min(self.n_threads, total)
-        inner = replace(self, n_threads=self.n_threads if in_turn else 1, verbose=False, n_jobs=1)
-        with limit_blas(inner.n_threads), self.progress(label, total) as advance:
-            return _share(lambda item: function(item, inner), items, n_workers, advance)
+        failed = self.failed if n_workers <= 1 else threading.Event()
+        n_inner = self.n_threads if in_turn else 1
+        inner = replace(self, n_threads=n_inner, verbose=False, n_jobs=1, failed=failed)
+        with limit_blas(n_inner), self.progress(label, total) as advance:
+            return inner._share(lambda item: function(item, inner), items, n_workers, advance)
 
     def each(self, step: Callable[[Item], None], items: Sequence[Item]) -> None:
         """Spread a step of plain NumPy, which calls no BLAS, over the threads."""
-        if self.n_threads == 1 or len(items) <= 1:
-            for item in items:
-                step(item)
-        else:
-            _share(step, items, min(self.n_threads, len(items)), lambda steps: None)
+        n_workers = min(self.n_threads, len(items))
+        run = self if n_workers <= 1 else replace(self, failed=threading.Event())
+        run._share(step, items, n_workers, lambda steps: None)
 
+    def check_cancelled(self) -> None:
+        """Give up this thread's item if the call has failed. Only the first thread sees Ctrl-C."""
+        if self.failed is not None and self.failed.is_set():
+            raise _CancelledError
 
-def _share(
-    function: Callable[[Any], Any],
-    items: Iterable[Any],
-    n_workers: int,
-    advance: Callable[..., Any],
-) -> list[Any]:
-    queue, results = enumerate(items), {}
-    lock, stop = threading.Lock(), threading.Event()
+    def _share(
+        self,
+        function: Callable[[Any], Any],
+        items: Iterable[Any],
+        n_workers: int,
+        advance: Callable[..., Any],
+    ) -> list[Any]:
+        queue, results, lock = enumerate(items), {}, threading.Lock()
 
-    def work() -> None:
-        try:
-            while not stop.is_set():
+        def work() -> None:
+            while True:
+                self.check_cancelled()
                 with lock:
                     position, item = next(queue, (None, None))
                 if position is None:
@@ -107,18 +119,31 @@ def _share(
                     if result is not None:
                         results[position] = result
                     advance(1)
-        finally:
-            stop.set()
 
-    if n_workers == 1:
-        work()
-    else:
-        with ThreadPoolExecutor(n_workers - 1, "skrobust") as pool:
-            try:
-                helpers = [pool.submit(work) for _ in range(n_workers - 1)]
-                work()
-            finally:
-                stop.set()
-            for helper in helpers:
-                helper.result()
-    return [results[position] for position in sorted(results)]
+        if n_workers <= 1 or self.failed is None:
+            work()
+        else:
+            _on_threads(work, n_workers, self.failed)
+        return [results[position] for position in sorted(results)]
+
+
+def _on_threads(work: Callable[[], None], n_threads: int, failed: threading.Event) -> None:
+    """Call the function on this thread and on others. An exception in one cancels the rest."""
+
+    def guarded(step: Callable[[], object]) -> None:
+        try:
+            step()
+        except _CancelledError:
+            pass
+        except BaseException:
+            failed.set()
+            raise
+
+    def lead() -> None:
+        helpers = [pool.submit(guarded, work) for _ in range(n_threads - 1)]
+        guarded(work)
+        for helper in helpers:
+            helper.result()
+
+    with ThreadPoolExecutor(n_threads - 1, "skrobust") as pool:
+        guarded(lead)

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.cluster.hierarchy import is_valid_linkage
 
 from .._base.params import InputError, check_flag, check_integer, check_real
 from .._base.public import entry_point
-from .._base.reading import read_numbers, read_table
+from .._base.reading import read_numbers
 from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, spans
 from .._base.units import HUGE, SHRINK
 from .branches import Basic, Between, Walk
-from .cut import number_by_size
 from .distances import check_condensed, check_square, count_objects, row_start
+from .tree import number_by_size, read_tree
 
 CORE_SHARES = (0.64, 0.73, 0.82, 0.91, 0.95)
 
@@ -71,7 +70,7 @@ def dynamic_tree_cut(
     array([ 1,  1,  1,  0,  0,  0,  0, -1])
     """
     cutter = DynamicCut(min_cluster_size, deep_split, cut_height, pam, pam_respects_tree)
-    tree, table = _read_tree(Z), read_numbers(distances, "distances", allow_vector=True)
+    tree, table = read_tree(Z, "Z"), read_numbers(distances, "distances", allow_vector=True)
     n = count_objects(table) if table.is_vector else table.n_rows
     if n != len(tree) + 1:
         raise InputError(
@@ -174,20 +173,3 @@ def _row_sums(between: Between, rows: np.ndarray, columns: np.ndarray, axis: int
     """Yield the sums along an axis of a block of distances, a chunk of rows at a time."""
     for chunk in spans(len(rows), CHUNK_CELLS // len(columns)):
         yield between(rows[chunk], columns).sum(axis=axis)
-
-
-def _read_tree(Z: ArrayLike) -> np.ndarray:
-    table = read_table(Z, "Z")
-    tree = table.values.astype(float)
-    if (
-        table.has_gaps
-        or not is_valid_linkage(tree)
-        or (tree[:, :2] % 1).any()
-        or tree[0, :2].max() > len(tree)
-        or tree[0, 0] == tree[0, 1]
-        or tree.min() < 0
-    ):
-        raise InputError(
-            f"Z, of shape {tree.shape}, is not a linkage matrix. Make it with linkage."
-        )
-    return tree

@@ -15,10 +15,10 @@ from .._base.public import public
 from .._base.run import Run
 from .._correlation.measure import Correlation
 from .agglomerate import METHODS
-from .cut import cut_below, cut_tree
 from .dynamic import DynamicCut, between_in
 from .linkage import Objects
 from .metrics import resolve_metric
+from .tree import cut_below, cut_tree
 
 
 @public

@@ -73,7 +73,9 @@ class Biwt(ExactCorrelation):
 
     def pair_cost(self, plan: Plan) -> float:
         """Return roughly the nanoseconds that one pair takes."""
-        return 200 + 20 * plan.n_rows
+        # A tolerance below rounding may never be met.
+        iterations = self.max_iter if self.tol < 1e-12 else 20
+        return 200 + iterations * plan.n_rows
 
     def revised(self, findings: Findings) -> Correlation:
         """Return Pearson if there is no breakdown."""

@@ -1,7 +1,6 @@
 """Flag the pairs whose Pearson and robust correlations disagree."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._base.params import check_real
 from .._base.public import entry_point, public
 from .._base.run import Run
 from .._base.tables import Table
-from .._base.tiles import Measure, Plan, Tiling
+from .._base.tiles import Measure, Plan, Tile, Tiling
 from .inputs import read_job, with_min_periods
 from .measure import Correlation
 from .pearson import Pearson
@@ -47,15 +46,31 @@ class SideBySide(Measure):
 
     def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> tuple:
         """Return both blocks."""
-        return self.pearson.prepare(table, span, plan, run), self.robust.prepare(
-            table, span, plan, run
-        )
+        return tuple(each.prepare(table, span, plan, run) for each in (self.pearson, self.robust))
 
     def compute(self, a: tuple, b: tuple, is_diagonal: bool, run: Run) -> tuple[np.ndarray, Any]:
         """Return both tiles, stacked."""
         pearson, n_obs = self.pearson.compute(a[0], b[0], is_diagonal, run)
         robust, _ = self.robust.compute(a[1], b[1], is_diagonal, run)
         return np.stack([pearson, robust]), n_obs
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What makes a pair discordant."""
+
+    min_correlation: float
+    min_difference: float
+
+    def __post_init__(self) -> None:
+        check_real("min_correlation", self.min_correlation, "[0, 1]")
+        check_real("min_difference", self.min_difference, "[0, 2]")
+
+    def __call__(self, tile: Tile) -> Found | None:
+        """Return the discordant pairs of a tile of both measures."""
+        is_strong = (np.abs(tile.values) > self.min_correlation).any(axis=0)
+        differs = np.abs(tile.values[0] - tile.values[1]) > self.min_difference
+        return marked_pairs(tile, is_strong & differs)
 
 
 @public
@@ -132,10 +147,10 @@ def flag_discordant_pairs(
     >>> flagged.i, flagged.j, flagged.counts
     (array([1]), array([3]), array([0, 1, 0, 1]))
     """
-    rule = make_rule(min_correlation, min_difference)
+    rule = Rule(min_correlation, min_difference)
     tiling = tile_both(X, method, min_periods, options, Run.start(n_threads, verbose, n_jobs))
     most = tiling.shape[0] ** 2
-    found = collect(rule, tiling, tiling.n_tiles, most, tiling.run, TOO_MANY)
+    found = collect(_flag_tile, (tiling, rule), tiling.n_tiles, most, tiling.run, TOO_MANY)
     tiling.warn()
     i, j, values = found.strongest_first(np.abs(np.subtract(*found.values.reshape(2, -1))))
     pearson, robust = values.reshape(2, -1)
@@ -152,18 +167,6 @@ def tile_both(
     return Tiling(SideBySide.of(measure), x, None, run)
 
 
-def make_rule(min_correlation: float, min_difference: float) -> Any:
-    """Return the function that picks a tile's discordant pairs."""
-    check_real("min_correlation", min_correlation, "[0, 1]")
-    check_real("min_difference", min_difference, "[0, 2]")
-    return partial(_discordant, min_correlation, min_difference)
-
-
-def _discordant(
-    min_correlation: float, min_difference: float, tiling: Tiling, position: int, run: Run
-) -> Found | None:
-    tile = tiling.tile_at(position, run)
-    is_strong = (np.abs(tile.values) > min_correlation).any(axis=0)
-    return marked_pairs(
-        tile, is_strong & (np.abs(tile.values[0] - tile.values[1]) > min_difference)
-    )
+def _flag_tile(job: tuple[Tiling, Rule], position: int, run: Run) -> Found | None:
+    tiling, rule = job
+    return rule(tiling.tile_at(position, run))

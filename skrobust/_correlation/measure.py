@@ -12,6 +12,7 @@ from .._base.params import InputError, check_choice, check_integer, check_real, 
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Measure, Plan
+from .._base.units import refuse_vanishing
 
 MISSING_MODES = ("pairwise", "complete", "propagate", "raise")
 
@@ -89,6 +90,7 @@ class Correlation(Measure):
     def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> Block:
         """Return the block of some columns, and note those that are constant or break down."""
         columns = load_columns(table.values[:, span], run)
+        refuse_vanishing(table, span.start, columns.factors)
         state, defined, broken = self.summarise(columns, table, span, plan, run)
         constant = ~defined & ~broken & (columns.counts > 1)
         run.findings.add(CONSTANT, table.name, span.start, constant)

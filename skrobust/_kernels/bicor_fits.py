@@ -43,8 +43,7 @@ def in_frame(centre: tuple, scale: float, cutoffs: tuple, origin: float, unit: f
     is_precise = (abs(shift) < MAX_SHIFT * scale) & (scale * unit > 1 / MAX_STRETCH)
     is_precise &= (cutoffs[0] + cutoffs[1]) * unit < MAX_STRETCH
     above = cutoffs[1] * unit
-    skew = cutoffs[1] / cutoffs[0] if cutoffs[0] != cutoffs[1] else 1.0
-    return (shift if is_precise else np.nan) * unit, skew, above * above
+    return (shift if is_precise else np.nan) * unit, cutoffs[1] / cutoffs[0], above * above
 
 
 def stored_fit(fits: np.ndarray, slot: int) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ partner's gaps deletes those rows. Frames and fits are as bicor_fits.py has them
 import numpy as np
 
 from .hints import Function
-from .simd import PARTS, at, greater, lesser, put
+from .simd import PARTS, at, greater, lesser, nonempty, put
 
 FAR = 1e60
 CHUNK = 256
@@ -63,7 +63,7 @@ def sum_part(
 ) -> None:
     """Sum u v, u u and v v over one part of the rows."""
     uv = uu = vv = 0.0
-    for k in range(pair[4]):
+    for k in range(nonempty(pair[4])):
         x = pair[0] + k * PARTS + part
         y = pair[1] + k * PARTS + part
         u = weigh_x(records, x, y, pair[2])
@@ -80,10 +80,9 @@ def sum_parts(
     weigh_x: "Function", weigh_y: "Function", records: np.ndarray, pair: tuple, sums: np.ndarray
 ) -> None:
     """Sum all the parts side by side."""
-    if pair[4] > 0:
-        # omp simd
-        for part in range(PARTS):
-            sum_part(weigh_x, weigh_y, records, pair, part, sums)
+    # omp simd
+    for part in range(PARTS):
+        sum_part(weigh_x, weigh_y, records, pair, part, sums)
 
 
 def sum_pair(records: np.ndarray, pair: tuple, redo_y: bool, sums: np.ndarray) -> None:

@@ -4,9 +4,9 @@ A block is (values, counts, positions, gap starts, gap rows, own vectors, aids, 
 row for each column. `aids` is whatever the measure keeps. `positions` gives each row's place in
 the sorted column, and has no entries if the measure does not sort.
 
-The measure supplies `vector(x, partner, aid, options, left, marks, scratch, out)`. It writes to `out`
-the vector of x on the rows shared with the partner, 0 elsewhere and of any length. If it sorts,
-`left` is the number of those rows with `few_places`, and `marks` is as deletion.py has it. It
+The measure supplies `vector(x, partner, aid, options, left, marks, scratch, out)`. It writes to
+`out` the vector of x on the rows shared with the partner, 0 elsewhere and of any length. If it
+sorts, `left` is (the number of those rows, `few_places`), and `marks` is as deletion.py has it. It
 returns a summary: two floats of location, two cutoffs, a scale, and 1 if the scale broke down.
 
 Only rows of matrices are passed to `vector`, because a whole array would cost an atomic count.

@@ -7,9 +7,14 @@ and are themselves laid out as points, in blocks of blocks.
 
 import numpy as np
 
-from .simd import at, greater, put
+from .simd import at, greater, nonempty, put
 
 BLOCK = 64
+
+
+def single(value: float) -> float:
+    """Return the value in float32, which keeps the sums that it starts in float32."""
+    return np.float32(value)  # type: ignore[return-value]
 
 
 def start_of(item: int, rank: int) -> int:
@@ -17,21 +22,21 @@ def start_of(item: int, rank: int) -> int:
     return item // BLOCK * rank * BLOCK + item % BLOCK
 
 
-def between_boxes(many: tuple, k: int, one: tuple, query: int, rank: int) -> np.float32:
+def between_boxes(many: tuple, k: int, one: tuple, query: int, rank: int) -> float:
     """Return the squared distance of the boxes that start at k and at `query`."""
-    total = np.float32(0)
-    for d in range(greater(rank, 1)):
+    total = zero = single(0)
+    for d in range(nonempty(rank)):
         above = at(many[0], k + d * BLOCK) - at(one[1], query + d * BLOCK)
         below = at(one[0], query + d * BLOCK) - at(many[1], k + d * BLOCK)
-        gap = greater(greater(above, below), np.float32(0))
+        gap = greater(greater(above, below), zero)
         total += gap * gap
     return total
 
 
-def between_points(many: np.ndarray, k: int, one: np.ndarray, query: int, rank: int) -> np.float32:
+def between_points(many: np.ndarray, k: int, one: np.ndarray, query: int, rank: int) -> float:
     """Return the squared distance of the points that start at k and at `query`."""
-    total = np.float32(0)
-    for d in range(greater(rank, 1)):
+    total = single(0)
+    for d in range(nonempty(rank)):
         gap = at(many, k + d * BLOCK) - at(one, query + d * BLOCK)
         total += gap * gap
     return total
@@ -57,7 +62,7 @@ def measure_points(
         put(squares, k, between_points(many, first + k, one, query, rank))
 
 
-def list_within(squares: np.ndarray, limit: np.float32, near: np.ndarray) -> int:
+def list_within(squares: np.ndarray, limit: float, near: np.ndarray) -> int:
     """List the items that have not passed the limit, and return their number."""
     count = np.int32(0)
     for k in range(BLOCK):
@@ -96,7 +101,7 @@ def candidates(
 ) -> np.ndarray:
     """Return, flat, the close pairs of a's blocks start:stop. `upper` skips b's earlier blocks."""
     a, b = as_boxes(a_points), as_boxes(b_points)
-    room = np.zeros((1, BLOCK), np.float32), np.zeros((3, BLOCK), np.int64), np.float32(squared)
+    room = np.zeros((1, BLOCK), np.float32), np.zeros((3, BLOCK), np.int64), single(squared)
     found = [0, 0]
     for group in range(start // BLOCK if upper else 0, len(b[1][0]) // (b[2] * BLOCK)):
         for i in range(start, stop):

@@ -39,3 +39,11 @@ def lesser(a: float, b: float) -> float:
 def greater(a: float, b: float) -> float:
     """Return the greater, in the form that compiles to a vector maximum."""
     return a if a > b else b
+
+
+def nonempty(count: int) -> int:
+    """Return a count that is at least 1, in a way that shows it.
+
+    An `omp simd` loop around another loop vectorises only if GCC sees that the inner one runs.
+    """
+    return count if count > 1 else 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .simd import PARTS, at, greater, put
+from .simd import PARTS, at, nonempty, put
 
 # Long sums go chunk by chunk, or their rounding errors would pile up on discrete data.
 CHUNK = 2048
@@ -28,8 +28,7 @@ def part_products(
 ) -> None:
     """Sum u v, u u and v v over one part of 2 * PARTS * steps entries, both halves at once."""
     uv = uu = vv = 0.0
-    # GCC vectorises across the parts only if it can see that this loop is entered.
-    for step in range(greater(steps, 1)):
+    for step in range(nonempty(steps)):
         k = start + PARTS * step + part
         a = at(u, k)
         b = at(v, k)

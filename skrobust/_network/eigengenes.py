@@ -11,8 +11,8 @@ from .._base.tables import Table
 from .._base.threads import limit_blas
 from .._base.tiles import Tiling
 from .._cluster.agglomerate import METHODS, agglomerate
-from .._cluster.cut import cut_below, number_by_size
 from .._cluster.distances import Distances
+from .._cluster.tree import cut_below, number_by_size
 from .._correlation.bicor import Bicor
 from .._correlation.measure import Correlation
 from .._correlation.pearson import Pearson

@@ -10,9 +10,9 @@ from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Tiling
 from .._cluster.agglomerate import METHODS, agglomerate, build_tree
-from .._cluster.cut import cut_tree, number_by_size
 from .._cluster.distances import Distances
 from .._cluster.dynamic import DynamicCut, between_in
+from .._cluster.tree import cut_tree, number_by_size
 from .._correlation.measure import Correlation
 from .adjacency import first_good_power, fit_powers, raise_to, to_similarity
 from .eigengenes import Eigengenes

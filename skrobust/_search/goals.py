@@ -13,7 +13,7 @@ TOLERANCE = 1e-12
 
 
 class Goal(ABC):
-    """The pairs whose strength reaches a floor. `absolute` also wants points opposite each other."""
+    """The pairs whose strength reaches a floor. `absolute` also wants opposite points."""
 
     metric: str = "dot"
     absolute: bool = False

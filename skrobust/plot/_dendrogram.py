@@ -15,12 +15,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.params import InputError, reject
 from .._cluster.estimator import FastAgglomerative
+from .._cluster.tree import read_tree
 from .._network.estimator import CorrelationModules
 from .._network.stability import ModuleStability
 from ._axes import MAX_NAMES, check_axes, name_ticks, new_axes
 from ._colours import colours_of, ink_on
 from ._labellings import Band, encode, read_bands
-from ._tree import brackets, leaf_order, read_tree
+from ._tree import brackets, leaf_order
 
 # In heights of the tree.
 HANG, ROW, MAX_BAND, MAX_BANDS, GAP = 0.04, 0.09, 0.8, 1.5, 0.015

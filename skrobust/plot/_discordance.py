@@ -1,6 +1,5 @@
 """Each pair's Pearson correlation against its robust one."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,9 +12,10 @@ from scipy import sparse
 
 from .._base.jobs import map_jobs
 from .._base.pairs import Counted, Found, join
+from .._base.public import entry_point
 from .._base.run import Run
 from .._base.tiles import Tile, Tiling
-from .._correlation.discordance import TOO_MANY, make_rule, tile_both
+from .._correlation.discordance import TOO_MANY, Rule, tile_both
 from ._axes import add_colour_bar, check_axes, new_axes
 
 MAX_POINTS = 5000
@@ -26,6 +26,7 @@ LIMITS = (-1.04, 1.04)
 MAX_SHARES = 256
 
 
+@entry_point
 def discordance(
     X: ArrayLike,
     *,
@@ -70,7 +71,7 @@ def discordance(
     ['1 of 6 pairs flagged']
     """
     check_axes(ax)
-    rule = Counted(make_rule(min_correlation, min_difference), TOO_MANY)
+    rule = Counted(Rule(min_correlation, min_difference), TOO_MANY)
     tiling = tile_both(X, method, min_periods, options, Run.start(n_threads, verbose, n_jobs))
     n_shares = min(tiling.n_tiles, MAX_SHARES)
     shares = map_jobs(partial(_survey, rule, n_shares), tiling, n_shares, tiling.run, "pairs")
@@ -86,38 +87,33 @@ def discordance(
     return ax
 
 
-@dataclass
-class Observed:
-    """Stands in for a tiling, and notes each tile that the rule asks for, so none is made twice."""
-
-    tiling: Tiling
-    cloud: np.ndarray
-
-    def tile_at(self, position: int, run: Run) -> Tile:
-        """Compute a tile, and add its defined pairs to the points or to their histogram."""
-        tile = self.tiling.tile_at(position, run)
-        defined = ~np.isnan(tile.values).any(axis=0)
-        defined = np.triu(defined, 1) if tile.is_diagonal else defined
-        points = np.stack([values[defined] for values in tile.values])
-        if _has_few_pairs(self.tiling):
-            self.cloud = np.hstack([self.cloud, points])
-        else:
-            x, y = np.minimum(((points + 1) * (BINS / 2)).astype(np.intp), BINS - 1)
-            self.cloud += np.bincount(y * BINS + x, minlength=BINS**2).reshape(BINS, BINS)
-        return tile
-
-
 def _has_few_pairs(tiling: Tiling) -> bool:
     return tiling.shape[0] * (tiling.shape[0] - 1) // 2 <= MAX_POINTS
 
 
 def _survey(rule: Any, n_shares: int, tiling: Tiling, share: int, run: Run) -> tuple[Any, Any]:
     """Return the flagged pairs of a share of the tiles, and all its points or their histogram."""
-    is_few = _has_few_pairs(tiling)
-    observed = Observed(tiling, np.empty((2, 0)) if is_few else np.zeros((BINS, BINS), np.int64))
-    found = join(rule(observed, k, run) for k in range(share, tiling.n_tiles, n_shares))
-    cloud = observed.cloud if is_few else sparse.csr_array(observed.cloud)
-    return found if len(found.i) else None, cloud
+    is_few, flagged = _has_few_pairs(tiling), []
+    cloud = np.empty((2, 0)) if is_few else np.zeros((BINS, BINS), np.int64)
+    for position in range(share, tiling.n_tiles, n_shares):
+        run.check_cancelled()
+        tile = tiling.tile_at(position, run)
+        flagged.append(rule(tile))
+        points = _defined_pairs(tile)
+        cloud = np.hstack([cloud, points]) if is_few else cloud + _histogram(points)
+    found = join(flagged)
+    return found if len(found.i) else None, cloud if is_few else sparse.csr_array(cloud)
+
+
+def _defined_pairs(tile: Tile) -> np.ndarray:
+    defined = ~np.isnan(tile.values).any(axis=0)
+    defined = np.triu(defined, 1) if tile.is_diagonal else defined
+    return np.stack([values[defined] for values in tile.values])
+
+
+def _histogram(points: np.ndarray) -> np.ndarray:
+    x, y = np.minimum(((points + 1) * (BINS / 2)).astype(np.intp), BINS - 1)
+    return np.bincount(y * BINS + x, minlength=BINS**2).reshape(BINS, BINS)
 
 
 def _draw_rule(ax: Axes, size: float, difference: float) -> None:

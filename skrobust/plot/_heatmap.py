@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._base.params import InputError
-from .._base.tables import Table, read_table, row_chunks, spans
+from .._base.reading import read_table
+from .._base.tables import Table, row_chunks, spans
 from .._cluster.linkage import linkage
+from .._cluster.tree import read_tree
 from ._axes import add_colour_bar, check_axes, name_ticks, new_axes
-from ._tree import leaf_order, read_tree
+from ._tree import leaf_order
 
 MAX_CELLS = 1000
 MAX_CLUSTERED = 4000

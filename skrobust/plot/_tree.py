@@ -1,27 +1,6 @@
-"""Read a linkage matrix, and lay out its leaves and merges."""
-
-from typing import Any
+"""Lay out a tree's leaves and merges."""
 
 import numpy as np
-
-from .._base.params import InputError
-from .._base.tables import read_table
-
-
-def read_tree(Z: Any, name: str) -> np.ndarray:
-    """Return a linkage matrix in which each cluster is used once, after it is made."""
-    tree = read_table(Z, name, allow_vector=True).values.astype(float)
-    n, children = len(tree) + 1, tree[:, :2]
-    if not (
-        tree.shape[1] == 4
-        and np.array_equal(np.sort(children, axis=None), np.arange(2 * n - 2))
-        and (children.max(axis=1) < np.arange(n, 2 * n - 1)).all()
-        and (tree[:, 2:] >= 0).all()
-    ):
-        raise InputError(
-            f"{name}, of shape {np.shape(Z)}, is not a linkage matrix. Make it with linkage."
-        )
-    return tree
 
 
 def leaf_order(tree: np.ndarray) -> np.ndarray:
