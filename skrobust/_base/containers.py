@@ -96,8 +96,12 @@ def read_frame(data: Any, name: str, rounding: Rounding) -> Table:
     library = nw.get_native_namespace(frame).__name__
     labels = None if is_vector and frame.columns == [""] else frame.columns
     table = _blank(name, frame.shape, is_vector, labels, library)
+    dtypes = frame.schema.dtypes()
+    if dtypes and all(dtype == nw.Float64 for dtype in dtypes):
+        _require_copy(table)
+        return replace(table, values=frame.to_numpy())
     table = _fill_columns(table, map(_narwhals_cells, frame.iter_columns()))
-    limits = list(map(_narwhals_exact_below, frame.schema.values()))
+    limits = list(map(_narwhals_exact_below, dtypes))
     return keep_apart(table, lambda k: frame[:, k].to_list(), limits, rounding)
 
 
@@ -203,10 +207,15 @@ def _convert(table: Table, cells: np.ndarray) -> Table:
         return replace(table, values=cells.astype(np.float32 if cells.dtype == "f4" else float))
 
 
+def _holds_only_floats(column: np.ndarray) -> bool:
+    """Say whether NumPy can convert a column of objects by itself, with NaN for None."""
+    return column.dtype.kind == "O" and set(map(type, column)) <= {float, np.float64, type(None)}
+
+
 def _fill_columns(table: Table, columns: Iterator[np.ndarray]) -> Table:
     _require_copy(table)
     values = np.empty(table.values.shape, order="F")
     for k, column in enumerate(columns):
-        is_numeric = column.dtype.kind in "biuf"
+        is_numeric = column.dtype.kind in "biuf" or _holds_only_floats(column)
         values[:, k] = column if is_numeric else [to_number(cell, table, k) for cell in column]
     return replace(table, values=values)

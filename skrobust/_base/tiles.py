@@ -20,11 +20,12 @@ from .tables import Table, spans
 
 Result = TypeVar("Result")
 
-# A tile should fit the cache, be one of many, and end soon enough for Ctrl-C.
+# A tile should fit the cache, be one of many, outlast its own overhead, and end soon enough for Ctrl-C.
 MAX_WIDTH = 480
 MIN_SPLIT_WIDTH = 64
 MIN_BLOCKS = 8
-MAX_TILE_NANOSECONDS = 1e8
+TILE_NANOSECONDS = 4e5, 1e8
+MAX_BLOCK_CELLS = 2**26
 CELL_NANOSECONDS = 5
 MIRROR_BAND = 96
 
@@ -92,7 +93,7 @@ class Tiling:
         self.plan = Plan(x.n_rows, x.has_gaps or (y or x).has_gaps, np.dtype(dtype))
         cost = measure.pair_cost(self.plan)
         self.run = run.sized_for(cost * p * q + CELL_NANOSECONDS * x.n_rows * (p + q))
-        width = int(min(tile_width(cost, max(p, q)), max_width))
+        width = int(min(tile_width(cost, x.n_rows, max(p, q)), max_width))
         self.x_spans, self.y_spans = spans(p, width), spans(q, width)
         self._prepare()
         self.measure = measure.revised(run.findings)
@@ -190,10 +191,11 @@ class Tiling:
         )
 
 
-def tile_width(pair_cost: float, n_columns: int) -> int:
+def tile_width(pair_cost: float, n_rows: int, n_columns: int) -> int:
     """Choose the width from the job alone, so that threads never move a tile's boundaries."""
-    by_time = math.ceil(math.sqrt(MAX_TILE_NANOSECONDS / pair_cost))
-    return min(MAX_WIDTH, by_time, max(MIN_SPLIT_WIDTH, math.ceil(n_columns / MIN_BLOCKS)))
+    least, most = (math.sqrt(time / pair_cost) for time in TILE_NANOSECONDS)
+    wanted = max(least, MIN_SPLIT_WIDTH, n_columns / MIN_BLOCKS)
+    return math.ceil(min(wanted, most, MAX_WIDTH, MAX_BLOCK_CELLS / n_rows))
 
 
 def product_cost(n_rows: int) -> float:

@@ -2,7 +2,10 @@
 
 A block is as pairs.py has it. A column's frame is its own lower median and the reciprocal of its
 own MAD. A fit is in that frame: the median, the cutoff above it over the one below, and the square
-of the one above. The median is NaN where the frame would lose precision, or a MAD is zero.
+of the one above. The median is NaN where the frame would lose precision, or a MAD becomes zero.
+
+A column that takes Pearson's vector has its range for a unit, its mean for a median, and a cutoff
+so wide that all weights are equal.
 """
 
 import numpy as np
@@ -11,6 +14,7 @@ from .biweight import MADS_TO_ZERO_WEIGHT, tail_cutoffs, widened_cutoffs
 from .deletion import keep_unmarked, mark
 from .order_statistics import mad, median, nearest_start
 from .simd import at, put
+from .vectors import MIN_SHARED_VARIANCE
 from .windows import (
     HIGH_TAIL,
     KEPT,
@@ -29,8 +33,17 @@ from .windows import (
     window_quantile,
 )
 
+# A frame. For Pearson's vector it also has the mean, the norm, and the ties at the median.
+ORIGIN = 0
+UNIT = 1
+MEAN = 2
+NORM = 3
+TIES = 4
+FRAME_SIZE = 5
+
 FIT_SIZE = 3
 REFERENCE = 0.5
+EQUAL_WEIGHTS = 1e18
 
 # A frame serves while the median moves by at most this many MADs, and scales by this factor.
 MAX_SHIFT = 32
@@ -52,25 +65,43 @@ def stored_fit(fits: np.ndarray, slot: int) -> tuple[float, float, float]:
     return at(fits, start), at(fits, start + 1), at(fits, start + 2)
 
 
-def describe(block: tuple) -> tuple:
-    """Return each column's frame and its windows' anchors.
+def place_anchors(ordered: np.ndarray, m: int, p: float, anchors: np.ndarray) -> None:
+    """Write where a column's windows lie."""
+    anchors[MIDDLE] = (m - 1) >> 1
+    anchors[LOWER_END] = nearest_start(ordered, m, median(ordered, m), (m + 1) >> 1)
+    anchors[UPPER_END] = anchors[LOWER_END] + anchors[MIDDLE]
+    anchors[LOW_TAIL] = int(p * (m - 1))
+    anchors[HIGH_TAIL] = int((1 - p) * (m - 1))
 
-    The frame is zero unless the column is robust, is centred and has a MAD.
-    """
+
+def sum_moments(ordered: np.ndarray, m: int, frame: np.ndarray) -> None:
+    """Complete the frame of a column that takes Pearson's vector."""
+    total, squares, ties = 0.0, 0.0, 0
+    for k in range(m):
+        z = (ordered[k] - frame[ORIGIN]) * frame[UNIT]
+        total += z
+        squares += z * z
+        ties += ordered[k] == frame[ORIGIN]
+    frame[MEAN], frame[NORM], frame[TIES] = total / m, np.sqrt(squares - total * total / m), ties
+
+
+def describe(block: tuple) -> tuple:
+    """Return each column's frame and its windows' anchors. A unit of 0 is no frame."""
     counts, ordered = block[1], block[6]
     robust, _fallback, cosine, p = block[7]
-    frames, anchors = np.zeros((len(counts), 2)), np.zeros((len(counts), N_WINDOWS), np.int64)
-    for i in range(len(counts) if robust and not cosine else 0):
+    frames = np.zeros((len(counts), FRAME_SIZE))
+    anchors = np.zeros((len(counts), N_WINDOWS), np.int64)
+    for i in range(len(counts)):
         m = int(counts[i])
-        centre = median(ordered[i], max(m, 1))
-        scale = mad(ordered[i], m, centre) if m else 0.0
-        if scale > 0:
-            frames[i, 0], frames[i, 1] = centre[0], 1 / scale
-            anchors[i, MIDDLE] = (m - 1) >> 1
-            anchors[i, LOWER_END] = nearest_start(ordered[i], m, centre, (m + 1) >> 1)
-            anchors[i, UPPER_END] = anchors[i, LOWER_END] + anchors[i, MIDDLE]
-            anchors[i, LOW_TAIL] = int(p * (m - 1))
-            anchors[i, HIGH_TAIL] = int((1 - p) * (m - 1))
+        if m and not cosine and ordered[i, 0] < ordered[i, m - 1]:
+            centre = median(ordered[i], m)
+            scale = mad(ordered[i], m, centre) if robust else 0.0
+            frames[i, ORIGIN] = centre[0]
+            frames[i, UNIT] = 1 / (scale if scale > 0 else ordered[i, m - 1] - ordered[i, 0])
+            if scale > 0:
+                place_anchors(ordered[i], m, p, anchors[i])
+            else:
+                sum_moments(ordered[i], m, frames[i])
     return frames, anchors
 
 
@@ -113,7 +144,7 @@ def window_fit(
         low = window_quantile(cells, LOW_TAIL, anchors[LOW_TAIL], m, centre, p, lane)
         high = window_quantile(cells, HIGH_TAIL, anchors[HIGH_TAIL], m, centre, 1 - p, lane)
         cutoffs = widened_cutoffs(scale, low, high, REFERENCE)
-    return in_frame(centre, scale, cutoffs, frame[0], frame[1])
+    return in_frame(centre, scale, cutoffs, frame[ORIGIN], frame[UNIT])
 
 
 def copied_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray, room: tuple) -> tuple:
@@ -123,7 +154,35 @@ def copied_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray, room: tupl
     centre = median(room[1][0], m)
     scale = mad(room[1][0], m, centre)
     cutoffs = tail_cutoffs(room[1][0], m, centre, scale, a[7][3], REFERENCE)
-    return in_frame(centre, scale, cutoffs, frame[0], frame[1])
+    return in_frame(centre, scale, cutoffs, frame[ORIGIN], frame[UNIT])
+
+
+def pearson_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray) -> tuple:
+    """Return the fit of a's column i, from its own vector's entries in the gaps of b's column j."""
+    m, ties, total, squares = int(a[1][i]), int(frame[TIES]), 0.0, 0.0
+    for k in range(b[3][j], b[3][j + 1]):
+        value, entry = a[0][i][b[4][k]], a[5][i][b[4][k]]
+        m -= value == value
+        ties -= value == frame[ORIGIN]
+        total += entry
+        squares += entry * entry
+    is_precise = 1 - squares - total * total / m > MIN_SHARED_VARIANCE
+    takes_pearson = 2 * ties > m or not a[7][0]
+    mean = frame[MEAN] - frame[NORM] * total / m
+    return mean if is_precise and takes_pearson else np.nan, 1.0, EQUAL_WEIGHTS
+
+
+def pair_fit(a: tuple, own: tuple, i: int, b: tuple, j: int, room: tuple) -> tuple:
+    """Return the fit of a's column i on the rows of b's column j, by the quickest way."""
+    assert i >= 0
+    lane, k = i % LANES, b[3][j + 1] - b[3][j]
+    if own[0][i][NORM] > 0:
+        return pearson_fit(a, i, b, j, own[0][i])
+    if k <= MAX_LOST:
+        fit = window_fit(room[2][0], own[0][i], own[1][i], room[3][0][lane], k, a[7][3], lane)
+        if fit[0] == fit[0]:
+            return fit
+    return copied_fit(a, i, b, j, own[0][i], room)
 
 
 def fit_square(
@@ -146,12 +205,6 @@ def fit_square(
             delete_gaps(a, top, b, left + j, room[2][0], room[3][0])
         for lane in range(height if k else 0):
             if at(needed, j * LANES + lane):
-                i, fit = top + lane, (np.nan, np.nan, np.nan)
-                assert i >= 0
-                if k <= MAX_LOST:
-                    m = room[3][0][lane]
-                    fit = window_fit(room[2][0], own[0][i], own[1][i], m, k, a[7][3], lane)
-                if fit[0] != fit[0]:
-                    fit = copied_fit(a, i, b, left + j, own[0][i], room)
+                fit = pair_fit(a, own, top + lane, b, left + j, room)
                 for part in range(FIT_SIZE):
                     put(room[4][side], (j * LANES + lane) * FIT_SIZE + part, fit[part])

@@ -7,7 +7,7 @@ pair's sums, the square's totals).
 
 import numpy as np
 
-from .bicor_fits import FIT_SIZE, describe, fit_square, stored_fit
+from .bicor_fits import FIT_SIZE, UNIT, describe, fit_square, stored_fit
 from .bicor_sums import CHUNK, RECORD, load_record, sum_pair
 from .deletion import GROUP
 from .pairs import REDO_A, REDO_B
@@ -20,9 +20,9 @@ def choose_pairs(redo: np.ndarray, own: tuple, corner: tuple, size: tuple, work:
     """Mark the sides to redo, of the pairs in which all those have a frame. Count those pairs."""
     count = 0
     for i in range(size[0]):
-        frameless_a = REDO_A * (own[0][0][corner[0] + i, 1] == 0)
+        frameless_a = REDO_A * (own[0][0][corner[0] + i, UNIT] == 0)
         for j in range(size[1]):
-            frameless = frameless_a | REDO_B * (own[1][0][corner[1] + j, 1] == 0)
+            frameless = frameless_a | REDO_B * (own[1][0][corner[1] + j, UNIT] == 0)
             sides = int(at(redo[corner[0] + i], corner[1] + j))
             sides *= not sides & frameless
             put(work[0][0], j * LANES + i, sides & REDO_A)

@@ -7,6 +7,7 @@ partner's gaps deletes those rows. Frames and fits are as bicor_fits.py has them
 
 import numpy as np
 
+from .bicor_fits import ORIGIN, UNIT
 from .hints import Function
 from .simd import PARTS, at, greater, lesser, nonempty, put
 
@@ -21,7 +22,7 @@ def load_record(
     x: np.ndarray, own: np.ndarray, frame: np.ndarray, records: np.ndarray, start: int
 ) -> None:
     """Write the record of a chunk, padded with gaps to whole parts."""
-    origin, unit, far = frame[0], frame[1], FAR + 0.0 * frame[0]
+    origin, unit, far = frame[ORIGIN], frame[UNIT], FAR + 0.0 * frame[ORIGIN]
     # omp simd
     for k in range(len(x)):
         put(records, start + k, greater(lesser((x[k] - origin) * unit, far), -far))

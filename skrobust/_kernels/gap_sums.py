@@ -11,15 +11,13 @@ vector, 1 for each column that demands an exact result, 1 if centred).
 import numpy as np
 
 from .simd import at, put
+from .vectors import MIN_SHARED_VARIANCE
 
 # Tiles are corrected in squares of this side, whose sums stay in the first cache.
 SIDE = 32
 
 # A record is the sums, the sums of squares, and padding against cache conflicts.
 RECORD = 2 * SIDE + 8
-
-# Below this share of a column's variance, subtracting sums would lose more than five bits.
-MIN_SHARED_VARIANCE = 1 / 32
 
 
 def add_rows(cells: np.ndarray, starts: tuple, lanes: int, keep: float, record: np.ndarray) -> None:

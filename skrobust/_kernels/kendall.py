@@ -40,8 +40,37 @@ def visit(words: np.ndarray, tree: np.ndarray, depth: int, place: int) -> None:
         node >>= 1
 
 
+def clear(words: np.ndarray, tree: np.ndarray) -> None:
+    """Empty the tree."""
+    for k in range(len(words)):
+        words[k] = tree[2 * k] = tree[2 * k + 1] = 0
+
+
+def walk_untied(
+    order: np.ndarray,
+    count: int,
+    y_position: np.ndarray,
+    y_count: int,
+    words: np.ndarray,
+    tree: np.ndarray,
+    depth: int,
+) -> int:
+    """Do as `walk` does, where a row that is not below another is above it."""
+    below, visited = 0, 0
+    for k in range(count):
+        place = int(y_position[order[k]])
+        if place < y_count:
+            below += count_before(words, tree, depth, place)
+            visit(words, tree, depth, place)
+            visited += 1
+    return 2 * below - visited * (visited - 1) // 2
+
+
 def concordance(a: tuple, i: int, b: tuple, j: int, room: tuple, depth: int) -> int:
-    """Return the concordant less the discordant pairs of rows. Ties in x are visited together."""
+    """Return the concordant less the discordant pairs of rows."""
+    clear(room[0][0], room[1][0])
+    if not (a[5][i] or b[5][j]):
+        return walk_untied(a[0][i], a[4][i], b[2][j], b[4][j], room[0][0], room[1][0], depth)
     return walk(
         a[0][i], a[1][i][1], a[4][i], b[1][j][0], b[1][j][1], b[2][j], b[3][j], b[5][j],
         room[0][0], room[1][0], depth,
@@ -61,9 +90,7 @@ def walk(
     tree: np.ndarray,
     depth: int,
 ) -> int:
-    """Do the work of `concordance`, on one column's arrays."""
-    for k in range(len(words)):
-        words[k] = tree[2 * k] = tree[2 * k + 1] = 0
+    """Do the work of `concordance`, on one column's arrays. Ties in x are visited together."""
     total, visited, start = 0, 0, 0
     for k in range(count):
         row = order[k]

@@ -7,6 +7,9 @@ from .simd import PARTS, at, nonempty, put
 # Long sums go chunk by chunk, or their rounding errors would pile up on discrete data.
 CHUNK = 2048
 
+# Below this share of a column's variance, subtracting sums would lose more than five bits.
+MIN_SHARED_VARIANCE = 1 / 32
+
 
 def on_shared(value: float, partner: float) -> float:
     """Return the value, or NaN where the partner has a gap."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from .biweight import MADS_TO_ZERO_WEIGHT, bisquare, tail_cutoffs
 from .order_statistics import mad, median, nearest_deviations
-from .simd import greater
 from .vectors import normalise, or_zero, pearson_vector
 
 NORMAL_MAD = 0.6744897501960817
@@ -72,7 +71,7 @@ def fit(
 
 def factor(offset: float, below: float, above: float) -> float:
     """Return a deviation as a share of the cutoff on its side."""
-    return abs(greater(offset / above, -offset / below))
+    return abs(offset) / (below if offset < 0.0 else above)
 
 
 def weigh_row(

@@ -12,7 +12,7 @@ from .order_statistics import deviation, interpolate
 from .simd import at, put
 
 LANES = 32
-MAX_LOST = 12
+MAX_LOST = 8
 
 # The ends of the nearest half also move with the median, by this many places at most, as a rule.
 REACH = 3
