@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
+from .._kernels.constants import GROUP
 from .run import Run
 from .tables import row_chunks
 
 _kernel = _kernels.load("columns")
-
-GROUP = 8
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .findings import Findings
+from .interrupts import sorting
 from .jobs import map_jobs
 from .labels import frame_library
 from .memory import fits, require_memory
@@ -34,14 +35,18 @@ class Found(NamedTuple):
 
     def strongest_first(self, strengths: np.ndarray) -> "Found":
         """Order the pairs by falling strength, and equals by position."""
-        order = np.argsort(-strengths)
-        # Only ties need the much slower sort by several keys.
-        ranked = strengths[order]
-        repeats = ranked[1:] == ranked[:-1]
-        tied = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
-        some = order[tied]
-        order[tied] = some[np.lexsort((self.j[some], self.i[some], -ranked[tied]))]
-        return self.take(order)
+        return sorting(lambda: self.take(_strongest_first(self, strengths)), len(strengths))
+
+
+def _strongest_first(found: Found, strengths: np.ndarray) -> np.ndarray:
+    order = np.argsort(-strengths)
+    # Only ties need the much slower sort by several keys.
+    ranked = strengths[order]
+    repeats = ranked[1:] == ranked[:-1]
+    tied = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
+    some = order[tied]
+    order[tied] = some[np.lexsort((found.j[some], found.i[some], -ranked[tied]))]
+    return order
 
 
 def marked_pairs(tile: Tile, marked: np.ndarray) -> Found | None:

@@ -10,22 +10,25 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .findings import Findings
+from .interrupts import on_a_thread
 from .run import Run
 from .tables import Table, spans
 
 Result = TypeVar("Result")
 
-# A tile should fit the cache, be one of many, outlast its own overhead, and end soon enough for Ctrl-C.
+# A tile should fit the cache, be one of many, outlast its overhead, and end in time for Ctrl-C.
 MAX_WIDTH = 480
 MIN_SPLIT_WIDTH = 64
 MIN_BLOCKS = 8
 TILE_NANOSECONDS = 4e5, 1e8
-MAX_BLOCK_CELLS = 2**26
+MAX_BLOCK_CELLS = 50_000_000
+LONG_PAIR_NANOSECONDS = 1e7
 CELL_NANOSECONDS = 5
 MIRROR_BAND = 96
 
@@ -152,7 +155,9 @@ class Tiling:
     def tile(self, i: int, j: int, run: Run) -> Tile:
         """Compute the tile of x's block i and y's block j."""
         is_diagonal, blocks = self.is_symmetric and i == j, (self.x_blocks[i], self.y_blocks[j])
-        values, n_obs = self.measure.compute(*blocks, is_diagonal, run)
+        compute = partial(self.measure.compute, *blocks, is_diagonal, run)
+        is_long = self.measure.pair_cost(self.plan) > LONG_PAIR_NANOSECONDS
+        values, n_obs = on_a_thread(compute, run.check_cancelled) if is_long else compute()
         if is_diagonal:
             mirror_upper(values)
         return Tile(self.x_spans[i], self.y_spans[j], values, n_obs, is_diagonal, blocks)

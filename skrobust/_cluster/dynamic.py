@@ -15,7 +15,7 @@ from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, spans
 from .._base.units import HUGE, SHRINK
 from .branches import Basic, Between, Walk
-from .distances import check_condensed, check_square, count_objects, row_start
+from .distances import BAND, check_condensed, check_square, count_objects, row_start
 from .tree import number_by_size, read_tree
 
 CORE_SHARES = (0.64, 0.73, 0.82, 0.91, 0.95)
@@ -77,7 +77,8 @@ def dynamic_tree_cut(
             f"Z joins {len(tree) + 1} objects, but distances has {n}. Pass those of Z."
         )
     if table.is_vector:
-        check_condensed(table, slice(0, n))
+        for rows in spans(n, BAND):
+            check_condensed(table, rows)
         return cutter.labels(tree, functools.partial(_between_condensed, table.values[:, 0], n))
     check_square(table, Run.start(1))
     return cutter.labels(tree, between_in(table.values))

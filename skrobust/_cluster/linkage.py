@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import ClusterWarning, optimal_leaf_ordering
 from scipy.spatial.distance import squareform
 
 from .._base.findings import warn
+from .._base.interrupts import in_a_process
 from .._base.memory import fits, require_memory
 from .._base.params import InputError, check_choice, check_flag, float_dtype
 from .._base.public import entry_point
@@ -31,8 +32,9 @@ from .metrics import resolve_metric
 
 MAX_MATRIX_BYTES = 2**30
 
-# The condensed distances, and the square arrays in which SciPy orders the leaves.
-ORDERING_BYTES_A_CELL = 32
+# The condensed distances in two processes, and the square arrays in which SciPy orders the leaves.
+ORDERING_BYTES_A_CELL = 40
+MIN_LONG_ORDERING = 1000
 
 
 @entry_point
@@ -70,6 +72,7 @@ def linkage(
         gaps. "ward", "centroid" and "median" need "euclidean". Condensed input needs no metric.
     optimal_ordering : bool, default=False
         Order the leaves so that neighbours are close, with SciPy's slow `optimal_leaf_ordering`.
+        From 1,000 objects it runs in a worker process, so that Ctrl-C can stop it.
     sizes : array-like of shape (n,), optional
         The number of members that each object stands for, as R's ``members``. It enters the
         update rule, and leaves the starting distances as they are. It always needs the matrix.
@@ -206,7 +209,9 @@ def _ordered_tree(
     condensed = squareform(distances.matrix, checks=False) / power_of_two(distances.largest)
     tree = objects.merge(distances, run, sizes)
     del distances
-    return optimal_leaf_ordering(tree, condensed)
+    if objects.count < MIN_LONG_ORDERING:
+        return optimal_leaf_ordering(tree, condensed)
+    return in_a_process(optimal_leaf_ordering, tree, condensed)
 
 
 def _warn_if_distances(table: Table) -> None:

@@ -15,13 +15,11 @@ from .._base.params import check_integer, check_real
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Plan
+from .._kernels.constants import FLAT_A, FLAT_B, STATUS, STOPPED, UNDEFINED
 from .measure import Correlation, ExactCorrelation, Pairs
 from .pearson import Pearson
 
 kernel = _kernels.load("biwt")
-
-# A pair's outcome is its status, plus a flag for each side whose MAD is zero.
-STOPPED, UNDEFINED, STATUS, FLAT_A, FLAT_B = 2, 4, 7, 8, 16
 
 COLLAPSED = Caveat(
     ZeroMADWarning,

@@ -2,17 +2,21 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.findings import CONSTANT, Findings
+from .._base.interrupts import on_a_thread
 from .._base.params import InputError, check_choice, random_generator
 from .._base.public import entry_point, public
 from .._base.reading import read_table
 from .._base.tables import Table, check_aligned, power_of_two
-from .biwt import COLLAPSED, NOT_CONVERGED, STOPPED, UNDEFINED, Biwt, kernel
+from .._base.tiles import LONG_PAIR_NANOSECONDS, Plan
+from .._kernels.constants import STOPPED, UNDEFINED
+from .biwt import COLLAPSED, NOT_CONVERGED, Biwt, kernel
 
 
 @public
@@ -126,7 +130,9 @@ def _estimate(pair: np.ndarray, measure: Biwt, seed: Any, findings: Findings) ->
             (float(centre[k]), 0.0, float(scale[k]), float(n), float(flat[k])) for k in (0, 1)
         ]
         u = np.empty(n)
-        status, n_iter, r, moments = kernel.estimate(*z, (*starts, float(r)), measure.options, u)
+        iterate = partial(kernel.estimate, *z, (*starts, float(r)), measure.options, u)
+        is_long = measure.pair_cost(Plan(n, False, u.dtype)) > LONG_PAIR_NANOSECONDS
+        status, n_iter, r, moments = on_a_thread(iterate) if is_long else iterate()
         *mean, var_x, var_y, slope = moments
         location = centre + scale * mean
         scatter = np.outer(scale, scale) * [[var_x, slope * var_x], [slope * var_x, var_y]]

@@ -11,10 +11,8 @@ from .._base.columns import Columns
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Plan, product_cost
+from .._kernels.constants import REDO_A, REDO_B, SUMMARY_SIZE
 from .measure import Correlation, Pairs
-
-REDO_A, REDO_B = np.uint8(1), np.uint8(2)
-SUMMARY_SIZE = 6
 
 # On longer columns, float32 sums can miss the promised 1e-5.
 MAX_FLOAT32_ROWS = 4096
@@ -102,4 +100,4 @@ def sides_losing(pairs: Pairs, allowance: int) -> np.ndarray:
     """Mark the sides that lose more of their rows than this to the partner's gaps."""
     redo_a = pairs.n_obs < (pairs.a.counts - allowance)[:, None]
     redo_b = pairs.n_obs < pairs.b.counts - allowance
-    return redo_a * REDO_A | redo_b * REDO_B
+    return redo_a * np.uint8(REDO_A) | redo_b * np.uint8(REDO_B)

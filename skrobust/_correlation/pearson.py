@@ -9,7 +9,8 @@ from .._base.columns import Columns, transpose
 from .._base.run import Run
 from .._base.tables import Table
 from .._base.tiles import Plan, product_cost
-from .dot_product import REDO_A, REDO_B, DotProduct, Vectors
+from .._kernels.constants import REDO_A, REDO_B
+from .dot_product import DotProduct, Vectors
 from .measure import Pairs, applies_to, check_sides
 
 _gap_sums = _kernels.load("gap_sums")
@@ -64,4 +65,4 @@ class Pearson(DotProduct):
         """Take from each column's sum and sum of squares what lies in the partner's gaps."""
         sides = pairs.a.state.side, pairs.b.state.side
         if _gap_sums.correct(values, pairs.n_obs, *sides, pairs.is_diagonal, run.n_threads):
-            self.redo(values, pairs, np.isinf(values) * (REDO_A | REDO_B), run)
+            self.redo(values, pairs, np.isinf(values) * np.uint8(REDO_A | REDO_B), run)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfc
 from scipy.stats import false_discovery_control
 
+from .._base.interrupts import sorting
 from .._base.labels import label_matrix, layout_for
 from .._base.memory import allocate, require_memory
 from .._base.params import check_choice
@@ -74,18 +75,18 @@ class CorrelationTest:
 
     def adjusted_pvalue(self) -> Any:
         """Adjust by Benjamini and Hochberg, over the distinct, defined, off-diagonal pairs."""
-        require_memory(
-            ADJUSTING_COPIES[self._is_symmetric] * self._p.nbytes,
-            "Adjusting these p-values",
-            TOO_LARGE,
-        )
+        n_bytes = ADJUSTING_COPIES[self._is_symmetric] * self._p.nbytes
+        require_memory(n_bytes, "Adjusting these p-values", TOO_LARGE)
+        return self._label(sorting(self._adjust, self._p.size))
+
+    def _adjust(self) -> np.ndarray:
         counted = ~np.isnan(self._p)
         counted = np.triu(counted, 1) if self._is_symmetric else counted
         adjusted = np.full_like(self._p, np.nan)
         adjusted[counted] = values = false_discovery_control(self._p[counted])
         if self._is_symmetric:
             adjusted.T[counted] = values
-        return self._label(adjusted)
+        return adjusted
 
     def _derive(self, formula: Any, dtype: Any = np.float64) -> Any:
         out = allocate(self._r.shape, dtype, TOO_LARGE, "C" if self._r.flags.c_contiguous else "F")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .biweight import tail_cutoffs
+from .biweight import MIN_ROOT, tail_cutoffs
 from .deletion import keep_unmarked
 from .order_statistics import mad, median
 from .pairs import own_vectors, redo_pairs
@@ -20,7 +20,7 @@ def weigh(
         u = offset * (below if offset < 0.0 else above)
         root = 1.0 - u * u
         weighted = (x[k] if cosine else offset) * (root * root)
-        out[k] = weighted if root > 0.0 else 0.0
+        out[k] = weighted if root > MIN_ROOT else 0.0
 
 
 def bicor_vector(

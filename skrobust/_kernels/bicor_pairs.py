@@ -9,8 +9,7 @@ import numpy as np
 
 from .bicor_fits import FIT_SIZE, UNIT, describe, fit_square, stored_fit
 from .bicor_sums import CHUNK, RECORD, load_record, sum_pair
-from .deletion import GROUP
-from .pairs import REDO_A, REDO_B
+from .constants import GROUP, REDO_A, REDO_B
 from .simd import PARTS, add, at, put
 from .vectors import total_of
 from .windows import LANES, N_CELLS

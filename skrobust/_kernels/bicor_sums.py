@@ -21,11 +21,14 @@ RECORD = 3 * CHUNK + 8
 def load_record(
     x: np.ndarray, own: np.ndarray, frame: np.ndarray, records: np.ndarray, start: int
 ) -> None:
-    """Write the record of a chunk, padded with gaps to whole parts."""
+    """Write the record of a chunk, padded with gaps to whole parts.
+
+    No value is below -FAR / 2, so none can cancel a partner's gap.
+    """
     origin, unit, far = frame[ORIGIN], frame[UNIT], FAR + 0.0 * frame[ORIGIN]
     # omp simd
     for k in range(len(x)):
-        put(records, start + k, greater(lesser((x[k] - origin) * unit, far), -far))
+        put(records, start + k, greater(lesser((x[k] - origin) * unit, far), -0.5 * far))
         put(records, start + GAPS + k, lesser(0.0 * x[k], far))
         put(records, start + OWN + k, own[k])
     for k in range(len(x), len(x) + -len(x) % PARTS):

@@ -6,11 +6,14 @@ from .order_statistics import quantile
 
 MADS_TO_ZERO_WEIGHT = 9.0
 
+# A cap can put a wild value on its own cutoff, where rounding must not leave it any weight.
+MIN_ROOT = 1e-15
+
 
 def bisquare(u: float) -> float:
     """Return (1 - u^2)^2 for |u| < 1, else 0."""
     root = 1.0 - u * u
-    return root * root if root > 0.0 else 0.0
+    return root * root if root > MIN_ROOT else 0.0
 
 
 def widened_cutoffs(scale: float, low: float, high: float, limit: float) -> tuple[float, float]:

@@ -10,13 +10,10 @@ from .biwt_lanes import (
     LANES,
     MEAN_X,
     MEAN_Y,
-    ON_LINE,
     ROW,
-    RUNNING,
     SCALE,
     SLOPE,
     STATE_SIZE,
-    UNDEFINED,
     UPDATES,
     VAR_X,
     VAR_Y,
@@ -26,13 +23,10 @@ from .biwt_lanes import (
     load_column,
     sweep,
 )
-from .deletion import GROUP, keep_unmarked, mark
+from .constants import FLAT_A, FLAT_B, GROUP, ON_LINE, RUNNING, UNDEFINED
+from .deletion import keep_unmarked, mark
 from .order_statistics import mad, median
 from .vectors import normalise, pearson_vector
-
-# Added to a pair's status for each side whose MAD is zero.
-FLAT_A = 8
-FLAT_B = 16
 
 # The squared MAD of a standard normal, which makes the first guess of the scale.
 NORMAL_MAD_SQUARED = 0.455

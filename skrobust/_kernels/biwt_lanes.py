@@ -8,7 +8,8 @@ for nothing.
 
 import numpy as np
 
-from .simd import add, at, greater, lesser, put
+from .constants import CONVERGED, ON_LINE, RUNNING, STOPPED, UNDEFINED
+from .simd import add, at, greater, lesser, nonempty, put
 
 LANES = 8
 ROW = 3 * LANES
@@ -52,12 +53,6 @@ CORRECTIONS = 18 * LANES
 CUBES = 19 * LANES
 STATE_SIZE = 20 * LANES
 
-RUNNING = 0
-CONVERGED = 1
-STOPPED = 2
-ON_LINE = 3
-UNDEFINED = 4
-
 
 def correct_scale(state: np.ndarray, lane: int) -> None:
     """Take one Newton step toward the scale at which rho has its target sum."""
@@ -77,7 +72,7 @@ def sum_moments(data: np.ndarray, n: int, state: np.ndarray, lane: int, tol: flo
     along = at(state, SCALE + lane) * at(state, PRECISION_X + lane)
     across = at(state, SCALE + lane) * at(state, PRECISION_E + lane)
     sum_w = cubes = sum_x = sum_y = xx = xy = yy = excess = 0.0
-    for k in range(n):
+    for k in range(nonempty(n)):
         dx = at(data, k * ROW + lane) - mean_x
         dy = at(data, k * ROW + LANES + lane) - mean_y
         residual = dy - slope * dx
@@ -108,11 +103,10 @@ def sum_moments(data: np.ndarray, n: int, state: np.ndarray, lane: int, tol: flo
 def sweep(data: np.ndarray, state: np.ndarray, tol: float) -> None:
     """Sum every lane's moments, and correct its scale. `tol` is in units of c."""
     n = len(data) // ROW
-    if n > 0:
-        # This vectorises only while the helper has no branch outside its loop.
-        # omp simd
-        for lane in range(LANES):
-            sum_moments(data, n, state, lane, tol)
+    # This vectorises only while the helper has no branch outside its loop.
+    # omp simd
+    for lane in range(LANES):
+        sum_moments(data, n, state, lane, tol)
     for lane in range(LANES):
         correct_scale(state, lane)
 

@@ -6,9 +6,9 @@ places are marked as bits in groups of eight, so that an untouched group moves a
 
 import numpy as np
 
+from .constants import GROUP
 from .simd import at, put
 
-GROUP = 8
 FEW = 4
 NO_PLACE = 2**31 - 1
 

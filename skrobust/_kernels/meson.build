@@ -25,6 +25,7 @@ helpers = files(
   'bicor_sums.py',
   'biweight.py',
   'biwt_lanes.py',
+  'constants.py',
   'deletion.py',
   'hints.py',
   'lance_williams.py',
@@ -105,4 +106,4 @@ build_info = configure_file(
     'HAS_V3': has_v3.to_string('True', 'False'),
   },
 )
-py.install_sources('__init__.py', build_info, subdir: 'skrobust/_kernels')
+py.install_sources('__init__.py', 'constants.py', build_info, subdir: 'skrobust/_kernels')

@@ -14,13 +14,11 @@ Only rows of matrices are passed to `vector`, because a whole array would cost a
 
 import numpy as np
 
-from .deletion import GROUP, few_places, mark
+from .constants import GROUP, REDO_A, REDO_B
+from .deletion import few_places, mark
 from .hints import Function
 from .simd import PARTS
 from .vectors import is_safe, normalise, products
-
-REDO_A = 1
-REDO_B = 2
 
 
 def make_room(n: int) -> tuple:

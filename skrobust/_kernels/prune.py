@@ -7,9 +7,8 @@ and are themselves laid out as points, in blocks of blocks.
 
 import numpy as np
 
+from .constants import BLOCK
 from .simd import at, greater, nonempty, put
-
-BLOCK = 64
 
 
 def single(value: float) -> float:

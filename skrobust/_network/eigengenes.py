@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import svds
 
 from .._base.findings import Findings
 from .._base.run import Run
@@ -19,6 +20,9 @@ from .._correlation.pearson import Pearson
 from .._correlation.standardise import learn_standardisation, standardise
 
 CORE_MEMBERSHIP = 0.5
+
+# On larger modules, Lanczos steps are quicker than a decomposition, and let Ctrl-C act.
+MAX_DENSE_SIDE = 300
 
 
 def combine(Z: np.ndarray, labels: np.ndarray, loadings: np.ndarray) -> np.ndarray:
@@ -93,12 +97,20 @@ class Eigengenes:
         return tiling.fill(np.empty(tiling.shape), "membership")
 
 
-def _leading_loadings(Z: np.ndarray) -> np.ndarray:
-    """Return v for which Z v is the leading left singular vector, with a mean square of 1."""
+def _leading_direction(Z: np.ndarray) -> np.ndarray:
+    """Return a multiple of the leading right singular vector."""
+    if min(Z.shape) > MAX_DENSE_SIDE:
+        start = np.random.default_rng(0).normal(size=min(Z.shape))
+        return svds(Z, 1, v0=start)[2][0]
     is_wide = Z.shape[1] > len(Z)
     gram = Z @ Z.T if is_wide else Z.T @ Z
     leading = linalg.eigh(gram, subset_by_index=[len(gram) - 1] * 2)[1][:, 0]
-    loadings = leading @ Z if is_wide else leading
+    return leading @ Z if is_wide else leading
+
+
+def _leading_loadings(Z: np.ndarray) -> np.ndarray:
+    """Return v for which Z v is the leading left singular vector, with a mean square of 1."""
+    loadings = _leading_direction(Z)
     eigengene, mean = Z @ loadings, Z.mean(axis=1)
     sign = -1 if eigengene @ (mean - mean.mean()) < 0 else 1
     return sign * loadings / np.sqrt(np.mean(eigengene**2))

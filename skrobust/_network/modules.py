@@ -7,7 +7,7 @@ import numpy as np
 from .._base.findings import ConstantInputWarning, Findings
 from .._base.params import InputError
 from .._base.run import Run
-from .._base.tables import Table
+from .._base.tables import Table, row_chunks
 from .._base.tiles import Tiling
 from .._cluster.agglomerate import METHODS, agglomerate, build_tree
 from .._cluster.distances import Distances
@@ -96,17 +96,14 @@ class ModuleSearch:
         assert found.tiling is not None
         spare = found.tiling.fill(np.empty(found.tiling.shape, self.dtype), self.measure.name)
         if self.dissimilarity == "correlation":
-            distances = np.abs(spare) if self.network == "unsigned" else spare.copy()
-            np.copyto(distances, 0, where=np.isnan(distances))
+            distances = _defined_copy(spare, self.network == "unsigned", run)
         to_similarity(spare, self.network, run)
         if self.power is None:
             self._choose_power(spare, found, run)
         if self.dissimilarity == "tom":
             raise_to(spare, found.power, run)
             distances = overlap_of(spare, run)
-        np.subtract(1, distances, out=distances)
-        np.fill_diagonal(distances, 0)
-        np.copyto(spare, distances)
+        _to_distances(distances, spare, run)
         tree = agglomerate(Distances(spare, 2), METHODS["average"], run)
         if self.n_modules is None:
             return tree, self.cut.labels(tree, between_in(distances))
@@ -119,6 +116,28 @@ class ModuleSearch:
         else:
             message = f"No power gives a scale-free fit with R² > 0.85, so {found.power} is used."
             found.problems.append((f"{message} See power_fit_, and set power.", UserWarning))
+
+
+def _defined_copy(correlations: np.ndarray, unsigned: bool, run: Run) -> np.ndarray:
+    """Return the correlations, or their sizes, with 0 for NaN."""
+    copy = np.empty_like(correlations)
+
+    def convert(rows: slice) -> None:
+        r = correlations[rows]
+        copy[rows] = np.where(np.isnan(r), 0, np.abs(r) if unsigned else r)
+
+    run.each(convert, row_chunks(copy))
+    return copy
+
+
+def _to_distances(closeness: np.ndarray, copy: np.ndarray, run: Run) -> None:
+    """Overwrite both matrices with 1 - closeness, and 0 on the diagonal."""
+    np.fill_diagonal(closeness, 1)
+
+    def convert(rows: slice) -> None:
+        copy[rows] = np.subtract(1, closeness[rows], out=closeness[rows])
+
+    run.each(convert, row_chunks(copy))
 
 
 def _complete_tree(tree: np.ndarray, usable: np.ndarray, p: int) -> np.ndarray:

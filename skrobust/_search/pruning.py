@@ -15,12 +15,12 @@ from .._base.pairs import Found, join
 from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, spans
 from .._base.threads import limit_blas
+from .._kernels.constants import BLOCK
 from .goals import Goal, Strongest
 from .screen import Points, Space
 
 _kernel = _kernels.load("prune")
 
-BLOCK = 64
 BLOCKS_AN_ITEM = 8
 RANKS = np.array([2, 4, 8, 12, 16, 24, 32])
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.utils import Tags
 
 from .._base.columns import load_columns
@@ -103,10 +104,8 @@ class DropCorrelated(CorrelationSelector):
         check_real("threshold", self.threshold, "(0, 1]")
         check_choice("prefer", self.prefer, ("central", "first", "target"))
         table, run = self._read(X, reset=True), Run.start(self.n_threads, self.verbose)
-        measure, merit = (
-            search_measure(self.correlation, self.min_periods, table),
-            -np.arange(table.n_columns),
-        )
+        measure = search_measure(self.correlation, self.min_periods, table)
+        merit = -np.arange(table.n_columns)
         if self.prefer == "target":
             scores = relevance(measure, table, y, "auto", replace(run, findings=Findings())).scores
             merit = np.fmax(scores, -1).round(12)
@@ -147,16 +146,27 @@ def _ranks(merit: np.ndarray, table: Table, run: Run) -> np.ndarray:
     return np.argsort(np.lexsort((names, -spread, -counts, -merit)))
 
 
-def _representatives(pairs: Found, ranks: np.ndarray) -> np.ndarray:
-    columns, partners = np.concatenate([pairs.i, pairs.j]), np.concatenate([pairs.j, pairs.i])
-    order = np.lexsort((ranks[partners], -np.tile(np.abs(pairs.values).round(12), 2), columns))
-    columns, partners = columns[order], partners[order]
-    starts, kept = np.searchsorted(columns, np.arange(len(ranks) + 1)), np.ones(len(ranks), bool)
+def _choose(pairs: Found, ranks: np.ndarray) -> np.ndarray:
+    """Mark the columns to keep."""
+    # Each pair is listed under its preferred column, which is visited first.
+    is_first = ranks[pairs.i] < ranks[pairs.j]
+    ends = np.where(is_first, pairs.i, pairs.j), np.where(is_first, pairs.j, pairs.i)
+    later = sparse.csr_array((np.ones(len(is_first), bool), ends), (len(ranks),) * 2)
+    starts, kept = later.indptr, np.ones(len(ranks), bool)
     linked = np.flatnonzero(np.diff(starts))
     for column in linked[np.argsort(ranks[linked])].tolist():
         if kept[column]:
-            kept[partners[starts[column] : starts[column + 1]]] = False
-    dropped, strongest = np.unique(columns[kept[partners]], return_index=True)
-    representatives = np.arange(len(ranks))
-    representatives[dropped] = partners[kept[partners]][strongest]
-    return representatives
+            kept[later.indices[starts[column] : starts[column + 1]]] = False
+    return kept
+
+
+def _representatives(pairs: Found, ranks: np.ndarray) -> np.ndarray:
+    """Return for each column the kept one that it correlates with most, or else prefers."""
+    kept = _choose(pairs, ranks)
+    i, j, values = pairs.take(kept[pairs.i] | kept[pairs.j])
+    dropped, partners = np.where(kept[i], j, i), np.where(kept[i], i, j)
+    sizes, largest = np.abs(values).round(12), np.zeros(len(ranks))
+    np.maximum.at(largest, dropped, sizes)
+    is_best, best_ranks = sizes == largest[dropped], np.where(kept, ranks, len(ranks))
+    np.minimum.at(best_ranks, dropped[is_best], ranks[partners[is_best]])
+    return np.argsort(ranks)[best_ranks]

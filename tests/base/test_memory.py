@@ -121,7 +121,9 @@ def test_a_job_is_refused_if_it_needs_much_more_than_there_is(make_job, budget):
     ],
     ids=["score", "frame of one array", "out"],
 )
-def test_a_job_that_needs_no_new_matrix_runs_without_room_for_one(make_job, budget):
+def test_a_job_that_needs_no_new_matrix_runs_without_room_for_one(make_job, budget, monkeypatch):
+    # As in a job of real size, a tile is a small part of the matrix.
+    monkeypatch.setattr("skrobust._base.tiles.MAX_WIDTH", P // 8)
     assert budget(make_job(), SQUARE.nbytes / 2) < 0.7 * SQUARE.nbytes
 
 

@@ -56,22 +56,3 @@ def test_a_forked_child_works_after_the_parent_has_used_openmp():
         with multiprocessing.get_context("fork").Pool(1) as pool:
             np.testing.assert_allclose(pool.apply_async(bicor, [X]).get(60), expected, atol=1e-12)
     """)
-
-
-def test_ctrl_c_stops_a_call_and_the_next_one_works():
-    # Left alone, this call would run for hours.
-    result = run_python("""
-        import signal, threading
-        import numpy as np
-        from threadpoolctl import threadpool_info
-        from skrobust import cor, top_pairs
-
-        X, before = np.random.default_rng(0).normal(size=(200, 60_000)), threadpool_info()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(1.5, signal.raise_signal, [signal.SIGINT]).start()
-        try:
-            top_pairs(X, method="biwt")
-        except KeyboardInterrupt:
-            print(threadpool_info() == before, cor(X[:, :500]).shape)
-    """)
-    assert result.stdout.strip() == "True (500, 500)"

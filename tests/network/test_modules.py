@@ -158,3 +158,12 @@ def test_stability_is_the_same_for_any_n_jobs_and_tells_members_from_noise(plant
     assert one.module_jaccard.shape == (6, 3)
     assert one.feature_stability[:90].min() == 1 > one.feature_stability[90:].mean()
     assert "6/6" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("shape", [(310, 330), (330, 310)])
+def test_a_large_modules_eigengene_is_its_leading_singular_vector(shape, rng):
+    X = rng.normal(size=shape) + 0.2 * rng.normal(size=(shape[0], 1))
+    Z = (X - X.mean(axis=0)) / X.std(axis=0)
+    leading = np.linalg.svd(Z)[0][:, 0] * np.sqrt(len(Z))
+    eigengene = CorrelationModules(1, correlation="pearson").fit_transform(X)[:, 0]
+    assert_close(eigengene, leading * np.sign(leading @ Z.mean(axis=1)), 1e-10)

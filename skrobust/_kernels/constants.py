@@ -1,0 +1,26 @@
+"""The sizes and codes that kernels and their callers agree on. Both import this file."""
+
+# A sorted column is padded to whole groups of places.
+GROUP = 8
+
+# The sides of a pair that are computed again on its shared rows.
+REDO_A = 1
+REDO_B = 2
+
+# The numbers in a column's summary; see pairs.py.
+SUMMARY_SIZE = 6
+
+# The points in a block of the pair search.
+BLOCK = 64
+
+# The status of a biweight estimate, and the mask that takes it out of a pair's outcome.
+RUNNING = 0
+CONVERGED = 1
+STOPPED = 2
+ON_LINE = 3
+UNDEFINED = 4
+STATUS = 7
+
+# Added to the status for each side whose MAD is zero.
+FLAT_A = 8
+FLAT_B = 16

@@ -1,0 +1,85 @@
+import itertools
+import threading
+
+import numpy as np
+import pytest
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
+from support import assert_close, assert_same_tree, dirty, run_python
+
+import skrobust
+from skrobust._base.interrupts import on_a_thread
+from skrobust._base.run import Run
+
+
+# Left alone, each of these would outlast the limit of `run_python`.
+@pytest.mark.parametrize(
+    "call",
+    [
+        "top_pairs(X, method='biwt')",
+        "biwt(X[:, :20], tol=0, max_iter=10**9)",
+        "module_stability(CorrelationModules(2), X[:, :500], n_resamples=10**6)",
+        "linkage(X[:2, :9000].T ** 9, 'single', optimal_ordering=True)",
+    ],
+)
+def test_ctrl_c_stops_a_call_and_the_next_one_works(call):
+    result = run_python(f"""
+        import signal
+        import numpy as np
+        from threadpoolctl import threadpool_info
+        from skrobust import *
+
+        X, before = np.random.default_rng(0).normal(size=(200, 60_000)), threadpool_info()
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 1.5)
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print(threadpool_info() == before, cor(X[:, :500]).shape)
+    """)
+    assert result.stdout.strip() == "True (500, 500)"
+
+
+def test_an_error_in_one_thread_cancels_the_item_of_another():
+    both_started, steps = threading.Barrier(2, timeout=60), itertools.count()
+
+    def do(item, run):
+        both_started.wait()
+        if item:
+            raise KeyError(item)
+        run.failed.wait(60)
+        run.each(lambda _: next(steps), range(5))
+
+    with pytest.raises(KeyError):
+        Run(2).map(do, range(2))
+    assert next(steps) == 0
+
+
+def test_a_step_on_a_thread_passes_on_its_error():
+    with pytest.raises(ZeroDivisionError):
+        on_a_thread(lambda: 1 / 0)
+
+
+def test_steps_that_run_elsewhere_give_the_same_results(rng, monkeypatch):
+    X = dirty(rng, gaps=0)
+
+    def results():
+        return [
+            skrobust.biwt(X),
+            skrobust.biwt_estimate(*X.T[:2]).weights,
+            skrobust.correlation_test(X).adjusted_pvalue(),
+            skrobust.correlated_pairs(X, threshold=0.1).value,
+        ]
+
+    expected = results()
+    monkeypatch.setattr("skrobust._base.interrupts.MIN_LONG_SORT", 0)
+    monkeypatch.setattr("skrobust._base.tiles.LONG_PAIR_NANOSECONDS", 0)
+    monkeypatch.setattr("skrobust._correlation.biwt_estimate.LONG_PAIR_NANOSECONDS", 0)
+    assert_close(np.concatenate(results(), None), np.concatenate(expected, None), 0)
+
+
+def test_leaves_ordered_in_a_worker_are_in_scipys_order(rng, monkeypatch):
+    monkeypatch.setattr("skrobust._cluster.linkage.MIN_LONG_ORDERING", 0)
+    d = pdist(rng.normal(size=(40, 3)))
+    expected = hierarchy.linkage(d, "average", optimal_ordering=True)
+    assert_same_tree(skrobust.linkage(d, "average", optimal_ordering=True), expected)
