@@ -27,6 +27,18 @@ def modular(n: int, p: int) -> np.ndarray:
     return X
 
 
+def contaminated(n: int, p: int, gaps: float) -> np.ndarray:
+    """Return 20 modules under heavy-tailed noise, with gaps scattered at random."""
+    rng = np.random.default_rng(2)
+    X = rng.standard_normal((n, 20))[:, rng.integers(20, size=p)] + rng.standard_t(4, (n, p))
+    return np.where(rng.random((n, p)) < gaps, np.nan, X)
+
+
+def mostly_zero(n: int, p: int) -> np.ndarray:
+    """Return noise with 1% gaps, in which four fifths of the values are zero."""
+    return noise(n, p, 0.01) * (np.random.default_rng(3).random((n, p)) < 0.2)
+
+
 def wide(p: int) -> np.ndarray:
     """Return 80 rows with the spectrum of expression data, and groups of 100 near copies."""
     rng = np.random.default_rng(1)

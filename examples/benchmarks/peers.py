@@ -1,5 +1,6 @@
 """Time other libraries, in Python and in R."""
 
+import functools
 import importlib
 import shutil
 import subprocess
@@ -47,6 +48,14 @@ class PythonPeer:
         return best_time(lambda: self.call(module, data), repeats)
 
 
+@functools.cache
+def r_version(package: str) -> str:
+    """Return the version of an R package, or "" if it or R is not installed."""
+    probe = ["Rscript", "-e", f"cat(format(packageVersion('{package}')))"]
+    has_r = shutil.which("Rscript")
+    return subprocess.run(probe, capture_output=True, text=True).stdout if has_r else ""
+
+
 @dataclass(frozen=True)
 class RPeer:
     """An R expression of the matrix x. R's start-up and the transfer are not timed."""
@@ -56,8 +65,7 @@ class RPeer:
     expression: str
 
     def run(self, data: Any, repeats: int) -> tuple[float, Any]:
-        probe = ["Rscript", "-e", f"find.package('{self.package}')"]
-        if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        if not r_version(self.package):
             raise MissingError(f"R's {self.package} is not installed")
         matrix = np.asarray(data, float)
         with tempfile.TemporaryDirectory() as folder:

@@ -1,13 +1,13 @@
 """Large jobs with no peer: their time, and their peak memory against a limit. Linux only."""
 
 import itertools
-import multiprocessing
+import subprocess
+import sys
 import tempfile
 import threading
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,9 @@ from typing import Any
 import numpy as np
 from inputs import distances, modular, noise, real, wide
 from peers import THREADS, best_time
+from report import seconds
 from scipy.spatial.distance import squareform
+from speed import in_new_process
 from threadpoolctl import threadpool_limits
 
 import skrobust
@@ -45,7 +47,8 @@ def square(n: int) -> float:
 
 def matrix_job(function: Callable[..., Any], n: int, p: int, gaps: float) -> Job:
     name = f"{function.__name__} {n:,} x {p:,}, {gaps:.0%} gaps"
-    return Job(name, partial(noise, n, p, gaps), function, square(p) + 4 * 8 * n * p / MB + 200)
+    limit = square(p) + 4 * 8 * n * p / MB + 200
+    return Job(name, partial(noise, n, p, gaps), function, limit, repeats=3)
 
 
 def ten_products(X: np.ndarray) -> float:
@@ -72,12 +75,32 @@ def reduce_chunks(X: np.ndarray) -> list[np.ndarray]:
     return [chunk.sum(axis=1) for _, chunk in skrobust.cor_chunked(X, working_memory=256)]
 
 
+def import_seconds(code: str) -> float:
+    return float(subprocess.check_output([sys.executable, "-P", "-c", code]))
+
+
+IMPORT_SECONDS = 0.15
+IMPORT_CODE = """
+import time, sklearn.base, sklearn.feature_selection
+start = time.perf_counter()
+import skrobust
+print(time.perf_counter() - start)
+"""
+IMPORT = Job("Import, beyond scikit-learn", lambda: IMPORT_CODE, import_seconds, np.inf, repeats=3)
 average = partial(skrobust.linkage, method="average")
 
 JOBS = [
-    matrix_job(skrobust.cor, 200, 10_000, 0.01),
+    IMPORT,
+    # The benchmark's shape, then ten times its rows, and ten times its pairs.
+    *(
+        matrix_job(skrobust.cor, *shape, 0.01)
+        for shape in [(200, 5000), (2000, 5000), (200, 15_800)]
+    ),
+    *(
+        matrix_job(skrobust.bicor, *shape, 0.01)
+        for shape in [(200, 1500), (2000, 1500), (200, 4750)]
+    ),
     matrix_job(skrobust.cor, 10**6, 50, 0.05),
-    matrix_job(skrobust.bicor, 200, 10_000, 0.01),
     matrix_job(skrobust.bicor, 10**6, 50, 0.05),
     *(
         Job(
@@ -174,16 +197,39 @@ def measure_here(position: int) -> tuple[float, float, float]:
 
     threading.Thread(target=sample, daemon=True).start()
     with threadpool_limits(THREADS):
-        seconds, result = best_time(lambda: job.call(data), job.repeats)
+        elapsed, result = best_time(lambda: job.call(data), job.repeats)
     samples.append(private_megabytes())
     done.set()
     del result
     with threadpool_limits(THREADS):
         allowed = job.allowed_seconds(data) if job.allowed_seconds else np.inf
-    return seconds, float(np.max(samples) - samples[0]), allowed
+    return elapsed, float(np.max(samples) - samples[0]), allowed
 
 
-def measure(job: Job) -> tuple[float, float, float]:
+@dataclass(frozen=True)
+class Usage:
+    job: Job
+    time: float
+    megabytes: float
+    allowed: float
+
+    @property
+    def is_met(self) -> bool:
+        return self.megabytes <= self.job.limit and self.time <= self.allowed
+
+    def cells(self) -> dict[str, str]:
+        limits = [f"{self.job.limit:,.0f} MB"] * (self.job.limit < np.inf)
+        limits += [f"{seconds(self.allowed)} s"] * (self.allowed < np.inf)
+        return {
+            "Job": self.job.name,
+            "Seconds": seconds(self.time),
+            "Peak MB above the input": f"{self.megabytes:,.0f}" if self.job.limit < np.inf else "",
+            "Limit": ", ".join(limits) + ("" if self.is_met else " MISSED"),
+        }
+
+
+def measure(job: Job) -> Usage:
     """Measure a job in a new process, where no freed memory can hide its use."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure_here, JOBS.index(job)).result()
+    if job is IMPORT:
+        return Usage(job, min(job.call(job.data()) for _ in range(job.repeats)), 0, IMPORT_SECONDS)
+    return Usage(job, *in_new_process(measure_here, JOBS.index(job)))

@@ -1,18 +1,23 @@
-"""What is timed, against what, and how the answers are compared."""
+"""Time one case: beside its peer, and on its own with fewer threads or other kernels."""
 
-import itertools
+import multiprocessing
+import os
+import time
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from typing import Any
+from unittest import mock
 
 import numpy as np
-import pandas as pd
-from inputs import distances, noise, real, wide
-from peers import REPEATS, PythonPeer, RPeer
-from sklearn.metrics import adjusted_rand_score
+from peers import REPEATS, THREADS, PythonPeer, RPeer, best_time
+from report import seconds, times
+from scipy.linalg import blas
+from threadpoolctl import threadpool_limits
 
-import skrobust
+# OpenBLAS's threads spin for a while after a call, which would slow whoever is timed next.
+PAUSE = 0.3
 
 
 def same_values(ours: Any, theirs: Any, tolerance: float = 1e-10) -> None:
@@ -23,239 +28,94 @@ def same_values(ours: Any, theirs: Any, tolerance: float = 1e-10) -> None:
 class Case:
     """One comparison. `required` and `aim` are the peer's time over ours.
 
-    `peer_share` is the share of the pairs that a very slow peer is timed on.
+    `peer_share` is the share of the pairs that a very slow peer is timed on. `product` is the
+    (length, number) of the vectors whose products with each other the case cannot do without.
     """
 
     name: str
     data: Callable[[], Any]
     ours: Callable[..., Any]
     peer: PythonPeer | RPeer
-    required: float
+    required: float | None = None
     aim: float | None = None
     check: Callable[[Any, Any], None] = same_values
     repeats: int = REPEATS
     peer_share: float = 1
+    product: tuple[int, int] | None = None
+
+    def time(self, data: Any) -> tuple[float, Any]:
+        time.sleep(PAUSE)
+        with warnings.catch_warnings(action="ignore"):
+            return best_time(lambda: self.ours(data), self.repeats)
 
 
-def wgcna(function: str, options: str = "") -> RPeer:
-    return RPeer(f"WGCNA {function}", "WGCNA", f"{function}(x, use = 'p'{options})")
+@dataclass(frozen=True)
+class Comparison:
+    case: Case
+    ours: float
+    theirs: float
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+    @property
+    def is_met(self) -> bool:
+        return self.ratio >= (self.case.required or 0)
+
+    def cells(self) -> dict[str, str]:
+        case = self.case
+        cells = {
+            "Case": case.name,
+            "Seconds": seconds(self.ours),
+            "Peer": case.peer.name,
+            "Its seconds": seconds(self.theirs),
+            "Ratio": times(self.ratio) + ("" if self.is_met else " MISSED"),
+        }
+        targets = {"Required": case.required, "Aim": case.aim}
+        return cells | {name: f"{value:,g}x" for name, value in targets.items() if value}
 
 
-def pandas_corr(method: str) -> PythonPeer:
-    return PythonPeer(
-        "pandas corr", "pandas", lambda _, X: pd.DataFrame(X, copy=False).corr(method)
-    )
+def compare(case: Case) -> Comparison:
+    data = case.data()
+    our_time, ours = case.time(data)
+    time.sleep(PAUSE)
+    their_time, theirs = case.peer.run(data, case.repeats)
+    case.check(ours, theirs)
+    return Comparison(case, our_time, their_time / case.peer_share)
 
 
-def same_after_scaling(ours: np.ndarray, covariance: np.ndarray) -> None:
-    scale = np.sqrt(covariance.diagonal())
-    same_values(ours, covariance / scale / scale[:, None])
+@dataclass(frozen=True)
+class Breakdown:
+    name: str
+    seconds: dict[str, float]
+    is_met = True
+
+    def cells(self) -> dict[str, str]:
+        return {"Case": self.name} | {name: seconds(each) for name, each in self.seconds.items()}
 
 
-def linkage_case(method: str, required: float, aim: float) -> Case:
-    peer = PythonPeer("fastcluster", "fastcluster", lambda module, d: module.linkage(d, method))
-    ours = partial(skrobust.linkage, method=method)
-    return Case(f"Linkage, {method}, 10,000", partial(distances, 10_000), ours, peer, required, aim)
+def break_down(case: Case) -> Breakdown:
+    data = case.data()
+    found = {"Two threads": case.time(data)[0]}
+    with threadpool_limits(1):
+        found["One thread"] = case.time(data)[0]
+    with mock.patch.dict(os.environ, SKROBUST_KERNELS="baseline"):
+        found["Baseline kernels"] = in_new_process(time_by_name, case.name)
+    if case.product:
+        vectors = np.asfortranarray(np.random.default_rng(0).random(case.product))
+        found["BLAS limit"] = best_time(lambda: blas.dsyrk(1, vectors, trans=1))[0]
+    return Breakdown(case.name, found)
 
 
-def agglomerative_case(metric: str) -> Case:
-    def ours(X: np.ndarray, **options: Any) -> np.ndarray:
-        model = skrobust.FastAgglomerative(metric=metric, **options).fit(X)
-        return np.column_stack([model.children_, model.distances_])
+def time_by_name(name: str) -> float:
+    from cases import MAIN_CASES
 
-    def theirs(cluster: Any, X: np.ndarray) -> np.ndarray:
-        options = {"linkage": "average", "metric": metric, "compute_distances": True}
-        model = cluster.AgglomerativeClustering(**options).fit(X)
-        return np.column_stack([model.children_, model.distances_])
-
-    peer = PythonPeer("scikit-learn", "sklearn.cluster", theirs)
-    name = f"FastAgglomerative 10,000 x 200, {metric}"
-    return Case(name, partial(noise, 10_000, 200), ours, peer, 8, 20)
+    case = next(case for case in MAIN_CASES if case.name == name)
+    with threadpool_limits(THREADS):
+        return case.time(case.data())[0]
 
 
-def same_corner(ours: np.ndarray, theirs: np.ndarray) -> None:
-    same_values(ours[:40, :40], theirs, 1e-5)
-
-
-def bicor_modules(X: pd.DataFrame, **options: Any) -> np.ndarray:
-    return skrobust.CorrelationModules(robust_eigengenes=False, **options).fit(X).labels_
-
-
-def same_modules(ours: np.ndarray, theirs: np.ndarray) -> None:
-    """WGCNA imputes gaps for its eigengenes, so a few columns differ."""
-    np.testing.assert_array_less(0.95, adjusted_rand_score(ours, theirs.astype(int)))
-
-
-def blocked_search(X: np.ndarray, threshold: float, width: int = 2000) -> np.ndarray:
-    """Return the sorted correlations from a threshold up, by float32 products of upper blocks."""
-    Z = X - X.mean(axis=0)
-    Z = np.ascontiguousarray((Z / np.linalg.norm(Z, axis=0)).T, np.float32)
-    found = []
-    for top, left in itertools.combinations_with_replacement(range(0, len(Z), width), 2):
-        block = Z[top : top + width] @ Z[left : left + width].T
-        i, j = np.divmod(np.flatnonzero(block >= threshold), block.shape[1])
-        found.append(block[i, j][top + i < left + j])
-    return np.sort(np.concatenate(found))[::-1]
-
-
-def search_case(name: str, data: Any, threshold: float, required: float, aim: float) -> Case:
-    def ours(X: np.ndarray, **options: Any) -> np.ndarray:
-        return skrobust.correlated_pairs(X, threshold=threshold, **options).value
-
-    def check(ours: np.ndarray, theirs: np.ndarray) -> None:
-        # float32 may put pairs that are this close to the threshold on the other side.
-        shorter, longer = sorted((ours, theirs), key=len)
-        same_values(longer, np.pad(shorter, (0, len(longer) - len(shorter)), "edge"), 1e-5)
-
-    peer = PythonPeer("blocked float32 product", "numpy", lambda _, X: blocked_search(X, threshold))
-    return Case(f"Search, {name}, {threshold}", data, ours, peer, required, aim, check)
-
-
-def drop_case() -> Case:
-    def ours(X: pd.DataFrame, **options: Any) -> np.ndarray:
-        return skrobust.DropCorrelated(0.9, prefer="first", **options).fit(X).get_support()
-
-    def theirs(selection: Any, X: pd.DataFrame) -> np.ndarray:
-        model = selection.DropCorrelatedFeatures(threshold=0.9, missing_values="ignore").fit(X)
-        return ~X.columns.isin(model.features_to_drop_)
-
-    def data() -> pd.DataFrame:
-        """Sort the columns, since feature-engine visits them by name."""
-        return real("liver_female").sort_index(axis=1)
-
-    peer = PythonPeer("feature-engine", "feature_engine.selection", theirs)
-    return Case(
-        "DropCorrelated, liver_female, 0.9",
-        data,
-        ours,
-        peer,
-        30,
-        100,
-        np.testing.assert_array_equal,
-    )
-
-
-BLOCKWISE_MODULES = RPeer(
-    "WGCNA blockwiseModules",
-    "WGCNA",
-    "blockwiseModules(x, corType = 'bicor', networkType = 'signed hybrid', reassignThreshold = 0,"
-    " numericLabels = TRUE)$colors",
-)
-R_BIWT = RPeer("R biwt.cor, scaled", "biwt", "biwt.cor(t(x[, 1:40]), full.init = FALSE)")
-cor, bicor = skrobust.cor, skrobust.bicor
-bicov_weights = partial(
-    skrobust.modified_bisquare_weights,
-    max_p_outliers=1,
-    outlier_reference_weight=0.5625,
-    default_weight=0,
-)
-CORRCOEF = PythonPeer("numpy.corrcoef", "numpy", lambda _, X: np.corrcoef(X, rowvar=False))
-ASTROPY = PythonPeer("astropy", "astropy.stats", lambda stats, X: stats.biweight_midcovariance(X.T))
-
-CASES = [
-    Case("Pearson 200 x 5,000, complete", partial(noise, 200, 5000), cor, CORRCOEF, 1.2, 2),
-    Case(
-        "Pearson 200 x 5,000, 1% gaps", partial(noise, 200, 5000, 0.01), cor, wgcna("cor"), 35, 60
-    ),
-    Case(
-        "Pearson 200 x 5,000, 20% gaps", partial(noise, 200, 5000, 0.2), cor, wgcna("cor"), 25, 50
-    ),
-    Case(
-        "Pearson 1,000,000 x 50, 5% gaps",
-        partial(noise, 10**6, 50, 0.05),
-        cor,
-        pandas_corr("pearson"),
-        5,
-        15,
-    ),
-    Case(
-        "Pearson 100 x 20",
-        lambda: pd.DataFrame(noise(100, 20)),
-        cor,
-        PythonPeer("pandas corr", "pandas", lambda _, X: X.corr()),
-        0.2,
-        repeats=1000,
-    ),
-    Case(
-        "Bicor 200 x 5,000, complete",
-        partial(noise, 200, 5000),
-        bicor,
-        ASTROPY,
-        3,
-        5,
-        same_after_scaling,
-    ),
-    Case(
-        "Bicor 200 x 1,500, 1% gaps",
-        partial(noise, 200, 1500, 0.01),
-        bicor,
-        wgcna("bicor"),
-        25,
-        100,
-    ),
-    Case(
-        "Bicor 200 x 1,500, 1% gaps, capped",
-        partial(noise, 200, 1500, 0.01),
-        partial(bicor, max_p_outliers=0.05),
-        wgcna("bicor", ", maxPOutliers = 0.05"),
-        18,
-        80,
-    ),
-    Case(
-        "Bicor 200 x 1,500, 20% gaps", partial(noise, 200, 1500, 0.2), bicor, wgcna("bicor"), 9, 25
-    ),
-    Case("Bicor, liver_female", partial(real, "liver_female"), bicor, wgcna("bicor"), 15, 50),
-    Case(
-        "Weights 200 x 20,000",
-        partial(noise, 200, 20_000),
-        bicov_weights,
-        RPeer("WGCNA bicovWeights", "WGCNA", "bicovWeights(x)"),
-        10,
-        25,
-    ),
-    Case(
-        "Spearman 200 x 1,500, 1% gaps",
-        partial(noise, 200, 1500, 0.01),
-        partial(cor, method="spearman"),
-        pandas_corr("spearman"),
-        40,
-        200,
-    ),
-    Case(
-        "Kendall 200 x 1,000, complete",
-        partial(noise, 200, 1000),
-        partial(cor, method="kendall"),
-        pandas_corr("kendall"),
-        6,
-        30,
-    ),
-    Case(
-        "Biwt 25 x 1,500",
-        partial(noise, 25, 1500),
-        partial(skrobust.biwt, max_iter=1000),
-        R_BIWT,
-        10_000,
-        30_000,
-        same_corner,
-        peer_share=(40 * 39) / (1500 * 1499),
-    ),
-    Case(
-        "CorrelationModules, liver_female",
-        partial(real, "liver_female"),
-        bicor_modules,
-        BLOCKWISE_MODULES,
-        10,
-        25,
-        same_modules,
-    ),
-    *(linkage_case(method, 1.3, 3) for method in ("average", "complete")),
-    *(
-        linkage_case(method, 0.9, 2)
-        for method in ("single", "weighted", "ward", "centroid", "median")
-    ),
-    *(agglomerative_case(metric) for metric in ("correlation", "euclidean")),
-    search_case("wide 80 x 100,000", partial(wide, 100_000), 0.99, 8, 30),
-    replace(search_case("wide 80 x 394,014", partial(wide, 394_014), 0.99, 20, 100), repeats=1),
-    search_case("noise 80 x 100,000", partial(noise, 80, 100_000), 0.5, 0.8, 1.5),
-    drop_case(),
-]
+def in_new_process(function: Callable[[Any], Any], argument: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, argument).result()

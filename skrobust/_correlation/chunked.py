@@ -61,8 +61,11 @@ def cor_chunked(
     >>> import numpy as np
     >>> from skrobust import cor_chunked
     >>> X = np.random.default_rng(0).normal(size=(20, 1000))
-    >>> [(columns.stop, chunk.shape) for columns, chunk in cor_chunked(X, working_memory=4)]
-    [(500, (500, 1000)), (1000, (500, 1000))]
+    >>> n_strong = np.empty(1000, int)
+    >>> for columns, chunk in cor_chunked(X, working_memory=4):
+    ...     n_strong[columns] = (chunk > 0.5).sum(axis=1)
+    >>> np.array_equal(n_strong, (np.corrcoef(X.T) > 0.5).sum(axis=1))
+    True
     """
     check_real("working_memory", working_memory, "(0, inf)", optional=True)
     dtype, run = float_dtype(dtype), Run.start(n_threads, verbose)

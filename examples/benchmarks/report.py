@@ -1,0 +1,75 @@
+"""Write the results as the manual's page of figures, and as a chart."""
+
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+DOC = Path(__file__).parents[2] / "doc"
+
+
+@dataclass(frozen=True)
+class Missing:
+    """A case whose peer or data is not on this machine."""
+
+    name: str
+    reason: str
+    is_met = True
+
+    def cells(self) -> dict[str, str]:
+        return {"Case": self.name, "": f"missing: {self.reason}"}
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 1 else 2}f}x"
+
+
+def seconds(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value > 1e-4 else f"{value:.6f}"
+
+
+def row(cells: dict[str, str], width: int = 0) -> str:
+    return "| " + " | ".join([*cells.values(), *[""] * (width - len(cells))]) + " |"
+
+
+def table(results: list[Any]) -> str:
+    rows = [result.cells() for result in results]
+    titles = max(rows, key=len)
+    head = [{title: title for title in titles}, dict.fromkeys(titles, "---")]
+    return "\n".join(row(cells, len(titles)) for cells in head + rows)
+
+
+def write_page(facts: str, tables: dict[str, list[Any]]) -> None:
+    parts = [
+        "# Benchmark figures",
+        "`examples/benchmarks/run.py` wrote this page in one run. [Benchmarks](benchmarks.md) has "
+        "the method.",
+        textwrap.fill(facts, 100),
+        "![How many times faster than its peer each case is](images/benchmarks.png)",
+        *(f"## {title}\n\n{table(results)}" for title, results in tables.items()),
+    ]
+    (DOC / "figures.md").write_text("\n\n".join(parts) + "\n", "utf-8")
+
+
+def draw_chart(facts: str, results: list[Any]) -> None:
+    from matplotlib.figure import Figure
+
+    shown = [result for result in results if not isinstance(result, Missing)]
+    figure = Figure((9.5, 1.4 + 0.22 * len(shown)), layout="constrained")
+    ax = figure.subplots()
+    for y, result in enumerate(shown):
+        case, ratio = result.case, result.ratio
+        ax.barh(y, ratio - 1, left=1, color="tab:blue" if ratio >= 1 else "tab:red")
+        marks = [mark for mark in (case.required, case.aim) if mark]
+        ax.text(1.15 * max(ratio, 1, *marks), y, times(ratio), va="center", size="small")
+    for name, marker in ("required", "|"), ("aim", "o"):
+        marks = [getattr(result.case, name) for result in shown]
+        ax.plot(marks, range(len(shown)), marker, color="black", mfc="white", ms=5, label=name)
+    names = [f"{result.case.name} ({result.case.peer.name})" for result in shown]
+    ax.set_yticks(range(len(shown)), names, size="small")
+    ax.set(xscale="log", ylim=(len(shown) - 0.4, -0.6), xlabel="Times faster than the peer")
+    ax.set_xlim(right=4 * ax.get_xlim()[1])
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.legend(loc="lower right")
+    figure.supxlabel(textwrap.fill(facts, 170), size="x-small")
+    figure.savefig(DOC / "images" / "benchmarks.png", dpi=90)
