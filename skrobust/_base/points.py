@@ -7,15 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from .. import _kernels
-from .params import InputError
-from .tables import CHUNK_CELLS, power_of_two, spans
+from .tables import CHUNK_CELLS, spans
 
 _kernel = _kernels.load("distances")
 
 # Above this density, BLAS on dense pieces beats a sparse product.
 MIN_DENSITY_FOR_BLAS = 0.03
 CENTRE_SAMPLE = 256
-SIZE_SAMPLE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,22 +120,3 @@ def median_point(points: np.ndarray) -> np.ndarray:
     """Return a point made of each coordinate's middle value in a sample."""
     sample = np.sort(points[:: -(-len(points) // CENTRE_SAMPLE)], axis=0)
     return sample[len(sample) // 2].astype(float)
-
-
-def unit_for_squares(values: np.ndarray, largest: float | None = None, dtype: Any = float) -> float:
-    """Return a power of two in whose units the values can be squared in this type.
-
-    A value so wild that the squares of the ordinary ones would then vanish is an error.
-    """
-    largest = (
-        float(max(values.max(initial=0), -values.min(initial=0))) if largest is None else largest
-    )
-    sample = np.abs(values.flat[:: values.size // SIZE_SAMPLE | 1])
-    sample = np.sort(sample[sample > 0])
-    typical = float(sample[(len(sample) - 1) // 2]) if len(sample) else largest
-    if typical < largest * (1e4 * float(np.finfo(dtype).tiny) ** 0.5):
-        raise InputError(
-            f"Values reach {largest:.3g} while most are near {typical:.3g}, which is too wide a "
-            f"range for squared distances in {np.dtype(dtype)}. Clip or drop the wild values."
-        )
-    return power_of_two(largest)

@@ -22,7 +22,10 @@ def public(cls: Class) -> Class:
 
 
 def entry_point(function: Function) -> Function:
-    """Give a function plain options, and hold BLAS to its `n_threads` from start to end."""
+    """Give a function plain options, and hold BLAS to its `n_threads` from start to end.
+
+    A function can do without this if it only makes a measure and walks its tiles, which do both.
+    """
 
     @functools.wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:

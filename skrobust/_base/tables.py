@@ -1,6 +1,5 @@
 """A table of floats with NaN for the gaps, and the ways to split one."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -132,8 +131,3 @@ def largest_in_columns(values: np.ndarray) -> np.ndarray:
 def kernel_array(values: np.ndarray) -> np.ndarray:
     """Return the values as kernels take them, which may be without a copy."""
     return np.require(values, np.float64, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
-
-
-def power_of_two(size: float) -> float:
-    """Return a power of two near the size, whose reciprocal is finite too."""
-    return math.ldexp(1, min(max(math.frexp(size)[1], -1000), 1000))

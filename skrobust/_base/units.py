@@ -1,6 +1,8 @@
-"""Move columns away from the ends of float64's range, where their scales cannot be stored."""
+"""Change units by powers of two, to stay away from the ends of the floats' range."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,34 @@ from .tables import Table, largest_in_columns
 
 HUGE, TINY = 2.0**960, 2.0**-900
 SHRINK, GROW = 2.0**-64, 2.0**200
+SIZE_SAMPLE = 2000
+
+# A direction this much weaker than the strongest is rounding, not information.
+RANK_TOLERANCE = 1e-10
+
+
+def power_of_two(size: float) -> float:
+    """Return a power of two near the size, whose reciprocal is finite too."""
+    return math.ldexp(1, min(max(math.frexp(size)[1], -1000), 1000))
+
+
+def unit_for_squares(values: np.ndarray, largest: float | None = None, dtype: Any = float) -> float:
+    """Return a power of two in whose units the values can be squared in this type.
+
+    A value so wild that the squares of the ordinary ones would then vanish is an error.
+    """
+    largest = (
+        float(max(values.max(initial=0), -values.min(initial=0))) if largest is None else largest
+    )
+    sample = np.abs(values.flat[:: values.size // SIZE_SAMPLE | 1])
+    sample = np.sort(sample[sample > 0])
+    typical = float(sample[(len(sample) - 1) // 2]) if len(sample) else largest
+    if typical < largest * (1e4 * float(np.finfo(dtype).tiny) ** 0.5):
+        raise InputError(
+            f"Values reach {largest:.3g} while most are near {typical:.3g}, which is too wide a "
+            f"range for squared distances in {np.dtype(dtype)}. Clip or drop the wild values."
+        )
+    return power_of_two(largest)
 
 
 def moderated(table: Table) -> tuple[Table, np.ndarray]:

@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 
 from .. import _kernels
-from .._base.points import median_point, unit_for_squares
+from .._base.points import median_point
 from .._base.run import Run
 from .._base.tables import spans
+from .._base.units import unit_for_squares
 
 _kernel = _kernels.load("nearest")
 

@@ -15,7 +15,8 @@ from .._base.params import InputError, check_choice, check_flag, float_dtype
 from .._base.public import entry_point
 from .._base.reading import check_values, read_numbers, read_table
 from .._base.run import Run
-from .._base.tables import Table, check_aligned, kernel_array, power_of_two
+from .._base.tables import Table, check_aligned, kernel_array
+from .._base.units import power_of_two
 from .._correlation.dot_product import DotProduct
 from .._correlation.inputs import refuse_one_sided
 from .agglomerate import METHODS, Method, agglomerate

@@ -8,11 +8,11 @@ from scipy.spatial.distance import cdist
 
 from .. import _kernels
 from .._base.params import InputError, check_choice
-from .._base.points import median_point, unit_for_squares
+from .._base.points import median_point
 from .._base.run import Run
 from .._base.tables import Table, kernel_array, largest_in_columns
 from .._base.tiles import Measure, Plan, product_cost
-from .._base.units import moderated
+from .._base.units import RANK_TOLERANCE, moderated, unit_for_squares
 from .._correlation.measure import Correlation
 from .._correlation.methods import MEASURES, is_configured, make_measure
 from .._correlation.pearson import Pearson
@@ -31,9 +31,6 @@ SCIPY_METRICS = (
     *("jaccard", "jensenshannon", "mahalanobis", "matching", "rogerstanimoto"),
     *("russellrao", "seuclidean", "sokalsneath", "sqeuclidean", "yule"),
 )
-
-# A direction this much weaker than the strongest is rounding, not information.
-RANK_TOLERANCE = 1e-10
 
 
 def resolve_metric(metric: Any) -> Any:

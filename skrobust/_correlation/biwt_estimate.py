@@ -13,8 +13,9 @@ from .._base.interrupts import on_a_thread
 from .._base.params import InputError, check_choice, random_generator
 from .._base.public import entry_point, public
 from .._base.reading import read_table
-from .._base.tables import Table, check_aligned, power_of_two
+from .._base.tables import Table, check_aligned
 from .._base.tiles import LONG_PAIR_NANOSECONDS, Plan
+from .._base.units import power_of_two
 from .._kernels.constants import STOPPED, UNDEFINED
 from .biwt import COLLAPSED, NOT_CONVERGED, Biwt, kernel
 

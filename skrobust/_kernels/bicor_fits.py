@@ -1,6 +1,8 @@
 """Each column's bisquare on the rows of each partner, for a square of LANES by LANES pairs.
 
-A block is as pairs.py has it. A column's frame is its own lower median and the reciprocal of its
+A block is as blocks.py has it, and its aids are the sorted columns.
+
+A column's frame is its own lower median and the reciprocal of its
 own MAD. A fit is in that frame: the median, the cutoff above it over the one below, and the square
 of the one above. The median is NaN where the frame would lose precision, or a MAD becomes zero.
 
@@ -11,6 +13,7 @@ so wide that all weights are equal.
 import numpy as np
 
 from .biweight import MADS_TO_ZERO_WEIGHT, tail_cutoffs, widened_cutoffs
+from .blocks import AIDS, COUNTS, OPTIONS, POSITIONS, ROWS, STARTS, VALUES, VECTORS
 from .deletion import keep_unmarked, mark
 from .order_statistics import mad, median, nearest_start
 from .simd import at, put
@@ -32,6 +35,21 @@ from .windows import (
     window_median,
     window_quantile,
 )
+
+# Of the options.
+ROBUST = 0
+CAP = 3
+
+# What `describe` returns.
+FRAMES = 0
+ANCHORS = 1
+
+# One thread's room: for a sorted copy, for the windows, and for each side's fits.
+MARKS = 0
+SORTED = 1
+CELLS = 2
+LEFT = 3
+FITS = 4
 
 # A frame. For Pearson's vector it also has the mean, the norm, and the ties at the median.
 ORIGIN = 0
@@ -87,8 +105,8 @@ def sum_moments(ordered: np.ndarray, m: int, frame: np.ndarray) -> None:
 
 def describe(block: tuple) -> tuple:
     """Return each column's frame and its windows' anchors. A unit of 0 is no frame."""
-    counts, ordered = block[1], block[6]
-    robust, _fallback, cosine, p = block[7]
+    counts, ordered = block[COUNTS], block[AIDS]
+    robust, _fallback, cosine, p = block[OPTIONS]
     frames = np.zeros((len(counts), FRAME_SIZE))
     anchors = np.zeros((len(counts), N_WINDOWS), np.int64)
     for i in range(len(counts)):
@@ -107,26 +125,28 @@ def describe(block: tuple) -> tuple:
 
 def n_windows(block: tuple) -> int:
     """Leave out the tails' windows if outliers have no cap."""
-    return N_WINDOWS if block[7][3] < 0.5 else LOW_TAIL
+    return N_WINDOWS if block[OPTIONS][CAP] < 0.5 else LOW_TAIL
 
 
 def load_windows(a: tuple, anchors: np.ndarray, top: int, k: int, cells: np.ndarray) -> None:
     """Fill in the windows of the columns from `top`, for up to k deletions."""
-    for i in range(top, min(top + LANES, len(a[0]))):
+    for i in range(top, min(top + LANES, len(a[VALUES]))):
         for window in range(n_windows(a)):
-            load_window(a[6][i], int(a[1][i]), window, anchors[i, window], k, cells, i - top)
+            load_window(
+                a[AIDS][i], int(a[COUNTS][i]), window, anchors[i, window], k, cells, i - top
+            )
 
 
 def delete_gaps(a: tuple, top: int, b: tuple, j: int, cells: np.ndarray, left: np.ndarray) -> None:
     """Delete the gaps of b's column j from the windows, and count the values left in each lane."""
     assert top >= 0
-    height, start, stop = min(LANES, len(a[0]) - top), b[3][j], b[3][j + 1]
+    height, start, stop = min(LANES, len(a[VALUES]) - top), b[STARTS][j], b[STARTS][j + 1]
     for lane in range(height):
-        left[lane] = at(a[1], top + lane)
+        left[lane] = at(a[COUNTS], top + lane)
     for k in range(start, stop):
-        row = b[4][k]
+        row = b[ROWS][k]
         for lane in range(height):
-            value = a[0][top + lane][row]
+            value = a[VALUES][top + lane][row]
             put(cells, LOST + lane, value)
             left[lane] -= value == value
         for window in range(n_windows(a)):
@@ -149,25 +169,25 @@ def window_fit(
 
 def copied_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray, room: tuple) -> tuple:
     """Return the fit of a's column i, from a sorted copy without the gaps of b's column j."""
-    m = mark(a[2][i], a[1][i], b[4], b[3][j], b[3][j + 1], room[0][0])
-    keep_unmarked(a[6][i], room[0][0], room[1][0])
-    centre = median(room[1][0], m)
-    scale = mad(room[1][0], m, centre)
-    cutoffs = tail_cutoffs(room[1][0], m, centre, scale, a[7][3], REFERENCE)
+    m = mark(a[POSITIONS][i], a[COUNTS][i], b[ROWS], b[STARTS][j], b[STARTS][j + 1], room[MARKS][0])
+    keep_unmarked(a[AIDS][i], room[MARKS][0], room[SORTED][0])
+    centre = median(room[SORTED][0], m)
+    scale = mad(room[SORTED][0], m, centre)
+    cutoffs = tail_cutoffs(room[SORTED][0], m, centre, scale, a[OPTIONS][CAP], REFERENCE)
     return in_frame(centre, scale, cutoffs, frame[ORIGIN], frame[UNIT])
 
 
 def pearson_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray) -> tuple:
     """Return the fit of a's column i, from its own vector's entries in the gaps of b's column j."""
-    m, ties, total, squares = int(a[1][i]), int(frame[TIES]), 0.0, 0.0
-    for k in range(b[3][j], b[3][j + 1]):
-        value, entry = a[0][i][b[4][k]], a[5][i][b[4][k]]
+    m, ties, total, squares = int(a[COUNTS][i]), int(frame[TIES]), 0.0, 0.0
+    for k in range(b[STARTS][j], b[STARTS][j + 1]):
+        value, entry = a[VALUES][i][b[ROWS][k]], a[VECTORS][i][b[ROWS][k]]
         m -= value == value
         ties -= value == frame[ORIGIN]
         total += entry
         squares += entry * entry
     is_precise = 1 - squares - total * total / m > MIN_SHARED_VARIANCE
-    takes_pearson = 2 * ties > m or not a[7][0]
+    takes_pearson = 2 * ties > m or not a[OPTIONS][ROBUST]
     mean = frame[MEAN] - frame[NORM] * total / m
     return mean if is_precise and takes_pearson else np.nan, 1.0, EQUAL_WEIGHTS
 
@@ -175,36 +195,41 @@ def pearson_fit(a: tuple, i: int, b: tuple, j: int, frame: np.ndarray) -> tuple:
 def pair_fit(a: tuple, own: tuple, i: int, b: tuple, j: int, room: tuple) -> tuple:
     """Return the fit of a's column i on the rows of b's column j, by the quickest way."""
     assert i >= 0
-    lane, k = i % LANES, b[3][j + 1] - b[3][j]
-    if own[0][i][NORM] > 0:
-        return pearson_fit(a, i, b, j, own[0][i])
+    lane, k = i % LANES, b[STARTS][j + 1] - b[STARTS][j]
+    if own[FRAMES][i][NORM] > 0:
+        return pearson_fit(a, i, b, j, own[FRAMES][i])
     if k <= MAX_LOST:
-        fit = window_fit(room[2][0], own[0][i], own[1][i], room[3][0][lane], k, a[7][3], lane)
+        fit = window_fit(
+            room[CELLS][0],
+            own[FRAMES][i],
+            own[ANCHORS][i],
+            room[LEFT][0][lane],
+            k,
+            a[OPTIONS][CAP],
+            lane,
+        )
         if fit[0] == fit[0]:
             return fit
-    return copied_fit(a, i, b, j, own[0][i], room)
+    return copied_fit(a, i, b, j, own[FRAMES][i], room)
 
 
 def fit_square(
     a: tuple, own: tuple, top: int, b: tuple, left: int, needed: np.ndarray, room: tuple, side: int
 ) -> None:
-    """Fit a's columns from `top` for b's from `left`, where needed[partner * LANES + lane] is set.
-
-    The room is (marks, a sorted copy, the windows' cells, counts, each side's fits).
-    """
-    height, width = min(LANES, len(a[0]) - top), min(LANES, len(b[0]) - left)
+    """Fit a's columns from `top` for b's from `left`, where needed[partner * LANES + lane]."""
+    height, width = min(LANES, len(a[VALUES]) - top), min(LANES, len(b[VALUES]) - left)
     most = 0
     for j in range(left, left + width):
-        k = b[3][j + 1] - b[3][j]
+        k = b[STARTS][j + 1] - b[STARTS][j]
         most = max(most, k if k <= MAX_LOST else 0)
     if most:
-        load_windows(a, own[1], top, most, room[2][0])
+        load_windows(a, own[ANCHORS], top, most, room[CELLS][0])
     for j in range(width):
-        k = b[3][left + j + 1] - b[3][left + j]
+        k = b[STARTS][left + j + 1] - b[STARTS][left + j]
         if 0 < k <= MAX_LOST:
-            delete_gaps(a, top, b, left + j, room[2][0], room[3][0])
+            delete_gaps(a, top, b, left + j, room[CELLS][0], room[LEFT][0])
         for lane in range(height if k else 0):
             if at(needed, j * LANES + lane):
                 fit = pair_fit(a, own, top + lane, b, left + j, room)
                 for part in range(FIT_SIZE):
-                    put(room[4][side], (j * LANES + lane) * FIT_SIZE + part, fit[part])
+                    put(room[FITS][side], (j * LANES + lane) * FIT_SIZE + part, fit[part])

@@ -1,31 +1,37 @@
 """Pairwise bicor with one pass over the rows for each pair, and no vector stored.
 
 A tile is done in squares. Both sides of a square are first fitted (bicor_fits.py), and then each
-pair is weighted and multiplied (bicor_sums.py). The work space is (the sides to redo, records, a
-pair's sums, the square's totals).
+pair is weighted and multiplied (bicor_sums.py).
 """
 
 import numpy as np
 
-from .bicor_fits import FIT_SIZE, UNIT, describe, fit_square, stored_fit
+from .bicor_fits import FIT_SIZE, FITS, FRAMES, UNIT, describe, fit_square, stored_fit
 from .bicor_sums import CHUNK, RECORD, load_record, sum_pair
+from .blocks import VALUES, VECTORS
 from .constants import GROUP, REDO_A, REDO_B
 from .simd import PARTS, add, at, put
 from .vectors import total_of
 from .windows import LANES, N_CELLS
+
+# One thread's work: the sides to redo, a chunk's records, a pair's sums, and the square's.
+SIDES = 0
+RECORDS = 1
+SUMS = 2
+TOTALS = 3
 
 
 def choose_pairs(redo: np.ndarray, own: tuple, corner: tuple, size: tuple, work: tuple) -> int:
     """Mark the sides to redo, of the pairs in which all those have a frame. Count those pairs."""
     count = 0
     for i in range(size[0]):
-        frameless_a = REDO_A * (own[0][0][corner[0] + i, UNIT] == 0)
+        frameless_a = REDO_A * (own[0][FRAMES][corner[0] + i, UNIT] == 0)
         for j in range(size[1]):
-            frameless = frameless_a | REDO_B * (own[1][0][corner[1] + j, UNIT] == 0)
+            frameless = frameless_a | REDO_B * (own[1][FRAMES][corner[1] + j, UNIT] == 0)
             sides = int(at(redo[corner[0] + i], corner[1] + j))
             sides *= not sides & frameless
-            put(work[0][0], j * LANES + i, sides & REDO_A)
-            put(work[0][1], i * LANES + j, sides & REDO_B)
+            put(work[SIDES][0], j * LANES + i, sides & REDO_A)
+            put(work[SIDES][1], i * LANES + j, sides & REDO_B)
             count += sides > 0
     return count
 
@@ -37,7 +43,9 @@ def load_records(
     first, last = rows
     for i in range(top, min(top + LANES, len(frames))):
         start = (side * LANES + i - top) * RECORD
-        load_record(block[0][i][first:last], block[5][i][first:last], frames[i], records, start)
+        load_record(
+            block[VALUES][i][first:last], block[VECTORS][i][first:last], frames[i], records, start
+        )
 
 
 def sum_square(size: tuple, n: int, fits: np.ndarray, work: tuple) -> None:
@@ -45,15 +53,15 @@ def sum_square(size: tuple, n: int, fits: np.ndarray, work: tuple) -> None:
     length = (n + PARTS - 1) // PARTS
     for i in range(size[0]):
         for j in range(size[1]):
-            redo_a, redo_b = at(work[0][0], j * LANES + i), at(work[0][1], i * LANES + j)
+            redo_a, redo_b = at(work[SIDES][0], j * LANES + i), at(work[SIDES][1], i * LANES + j)
             if redo_a or redo_b:
                 x, y = i * RECORD, (LANES + j) * RECORD
                 u = stored_fit(fits[0], j * LANES + i) if redo_a else (0.0, 1.0, 0.0)
                 v = stored_fit(fits[1], i * LANES + j) if redo_b else (0.0, 1.0, 0.0)
                 pair = (x, y, u, v, length) if redo_a else (y, x, v, u, length)
-                sum_pair(work[1][0], pair, redo_a * redo_b > 0, work[2][0])
+                sum_pair(work[RECORDS][0], pair, redo_a * redo_b > 0, work[SUMS][0])
                 for kind in range(3):
-                    add(work[3][kind], i * LANES + j, total_of(work[2][0], kind))
+                    add(work[TOTALS][kind], i * LANES + j, total_of(work[SUMS][0], kind))
 
 
 def finish_square(results: tuple, corner: tuple, size: tuple, totals: np.ndarray) -> None:
@@ -83,22 +91,22 @@ def do_square(
 ) -> None:
     """Correlate the square with this top left corner."""
     top, left = corner
-    size = min(LANES, len(a[0]) - top), min(LANES, len(b[0]) - left)
+    size = min(LANES, len(a[VALUES]) - top), min(LANES, len(b[VALUES]) - left)
     if not choose_pairs(results[1], own, corner, size, work):
         return
-    fit_square(a, own[0], top, b, left, work[0][0], room, 0)
-    fit_square(b, own[1], left, a, top, work[0][1], room, 1)
-    for first in range(0, a[0].shape[1], CHUNK):
-        rows = first, min(first + CHUNK, a[0].shape[1])
-        load_records(a, own[0][0], top, rows, work[1][0], 0)
-        load_records(b, own[1][0], left, rows, work[1][0], 1)
-        sum_square(size, rows[1] - first, room[4], work)
-    finish_square(results, corner, size, work[3])
+    fit_square(a, own[0], top, b, left, work[SIDES][0], room, 0)
+    fit_square(b, own[1], left, a, top, work[SIDES][1], room, 1)
+    for first in range(0, len(a[VALUES][0]), CHUNK):
+        rows = first, min(first + CHUNK, len(a[VALUES][0]))
+        load_records(a, own[0][FRAMES], top, rows, work[RECORDS][0], 0)
+        load_records(b, own[1][FRAMES], left, rows, work[RECORDS][0], 1)
+        sum_square(size, rows[1] - first, room[FITS], work)
+    finish_square(results, corner, size, work[TOTALS])
 
 
 def share(a: tuple, b: tuple, results: tuple, first: int, step: int) -> None:
     """Do one thread's share of the squares."""
-    n, own = a[0].shape[1], (describe(a), describe(b))
+    n, own = len(a[VALUES][0]), (describe(a), describe(b))
     room = (
         np.zeros((1, n // GROUP + 1), np.uint32),
         np.empty((1, n + 2 * GROUP)),
@@ -112,8 +120,8 @@ def share(a: tuple, b: tuple, results: tuple, first: int, step: int) -> None:
         np.empty((1, 3 * PARTS)),
         np.zeros((3, LANES * LANES)),
     )
-    across = (len(b[0]) + LANES - 1) // LANES
-    for square in range(first, across * ((len(a[0]) + LANES - 1) // LANES), step):
+    across = (len(b[VALUES]) + LANES - 1) // LANES
+    for square in range(first, across * ((len(a[VALUES]) + LANES - 1) // LANES), step):
         do_square(
             a, b, own, (square // across * LANES, square % across * LANES), results, room, work
         )

@@ -17,6 +17,18 @@ GAPS = CHUNK
 OWN = 2 * CHUNK
 RECORD = 3 * CHUNK + 8
 
+# A fit.
+CENTRE = 0
+SKEW = 1
+LIMIT = 2
+
+# A pair: where its records start, its fits, and the rows in a part.
+X_RECORD = 0
+Y_RECORD = 1
+X_FIT = 2
+Y_FIT = 3
+LENGTH = 4
+
 
 def load_record(
     x: np.ndarray, own: np.ndarray, frame: np.ndarray, records: np.ndarray, start: int
@@ -43,17 +55,17 @@ def unchanged(records: np.ndarray, row: int, partner_row: int, fit: tuple) -> fl
 
 def even(records: np.ndarray, row: int, partner_row: int, fit: tuple) -> float:
     """Return a deviation times a multiple of its weight, if both cutoffs are the same."""
-    offset = (at(records, row) + at(records, partner_row + GAPS)) - fit[0]
+    offset = (at(records, row) + at(records, partner_row + GAPS)) - fit[CENTRE]
     # A zero that is not a constant compiles to one vector maximum.
-    root = greater(fit[2] - offset * offset, 0.0 * fit[2])
+    root = greater(fit[LIMIT] - offset * offset, 0.0 * fit[LIMIT])
     return offset * root * root
 
 
 def skewed(records: np.ndarray, row: int, partner_row: int, fit: tuple) -> float:
     """Return a deviation times a multiple of its weight."""
-    offset = (at(records, row) + at(records, partner_row + GAPS)) - fit[0]
-    stretched = greater(offset, -fit[1] * offset)
-    root = greater(fit[2] - stretched * stretched, 0.0 * fit[2])
+    offset = (at(records, row) + at(records, partner_row + GAPS)) - fit[CENTRE]
+    stretched = greater(offset, -fit[SKEW] * offset)
+    root = greater(fit[LIMIT] - stretched * stretched, 0.0 * fit[LIMIT])
     return offset * root * root
 
 
@@ -67,11 +79,11 @@ def sum_part(
 ) -> None:
     """Sum u v, u u and v v over one part of the rows."""
     uv = uu = vv = 0.0
-    for k in range(nonempty(pair[4])):
-        x = pair[0] + k * PARTS + part
-        y = pair[1] + k * PARTS + part
-        u = weigh_x(records, x, y, pair[2])
-        v = weigh_y(records, y, x, pair[3])
+    for k in range(nonempty(pair[LENGTH])):
+        x = pair[X_RECORD] + k * PARTS + part
+        y = pair[Y_RECORD] + k * PARTS + part
+        u = weigh_x(records, x, y, pair[X_FIT])
+        v = weigh_y(records, y, x, pair[Y_FIT])
         uv += u * v
         uu += u * u
         vv += v * v
@@ -90,11 +102,8 @@ def sum_parts(
 
 
 def sum_pair(records: np.ndarray, pair: tuple, redo_y: bool, sums: np.ndarray) -> None:
-    """Write each part's u v, u u and v v. x is always weighted again, and y only if `redo_y`.
-
-    The pair is (x's record, y's record, x's fit, y's fit, the rows in a part).
-    """
-    is_even = pair[2][1] == pair[3][1] == 1
+    """Write each part's u v, u u and v v. x is weighted again, and so is y if `redo_y`."""
+    is_even = pair[X_FIT][SKEW] == pair[Y_FIT][SKEW] == 1
     if redo_y and is_even:
         sum_parts(even, even, records, pair, sums)
     elif redo_y:

@@ -1,7 +1,6 @@
 """The bivariate biweight M-estimate of each pair of two blocks.
 
-A block is (values, counts, positions, gap starts, gap rows, sorted values). The options are
-(breakdown, c, max_iter, tol).
+A block starts as blocks.py has it, and ends with the sorted columns in place of the vectors.
 """
 
 import numpy as np
@@ -23,10 +22,30 @@ from .biwt_lanes import (
     load_column,
     sweep,
 )
+from .blocks import COUNTS, POSITIONS, ROWS, STARTS, VALUES
 from .constants import FLAT_A, FLAT_B, GROUP, ON_LINE, RUNNING, UNDEFINED
 from .deletion import keep_unmarked, mark
 from .order_statistics import mad, median
 from .vectors import normalise, pearson_vector
+
+ORDERED = 5
+
+# The options.
+BREAKDOWN = 0
+C = 1
+MAX_ITER = 2
+TOL = 3
+
+# One thread's room, with each column's start on its own rows.
+MARKS = 0
+KEPT = 1
+CENTRED = 2
+OWN_A = 3
+OWN_B = 4
+
+# The lanes.
+DATA = 0
+STATE = 1
 
 # The squared MAD of a standard normal, which makes the first guess of the scale.
 NORMAL_MAD_SQUARED = 0.455
@@ -34,15 +53,15 @@ NORMAL_MAD_SQUARED = 0.455
 
 def find_start(a: tuple, i: int, b: tuple, j: int, room: tuple) -> tuple:
     """Return a's column's median and scale on the shared rows, their number, and 1 if MAD is 0."""
-    m = mark(a[2][i], a[1][i], b[4], b[3][j], b[3][j + 1], room[0][0])
+    m = mark(a[POSITIONS][i], a[COUNTS][i], b[ROWS], b[STARTS][j], b[STARTS][j + 1], room[MARKS][0])
     if m == 0:
         return np.nan, np.nan, 0.0, 0.0, 0.0
-    keep_unmarked(a[5][i], room[0][0], room[1][0])
-    centre = median(room[1][0], m)
-    raw = scale = mad(room[1][0], m, centre)
+    keep_unmarked(a[ORDERED][i], room[MARKS][0], room[KEPT][0])
+    centre = median(room[KEPT][0], m)
+    raw = scale = mad(room[KEPT][0], m, centre)
     if raw == 0 and m > 1:
-        pearson_vector(a[0][i], b[0][j], False, room[2][0])
-        scale = normalise(room[2][0]) / np.sqrt(m - 1)
+        pearson_vector(a[VALUES][i], b[VALUES][j], False, room[CENTRED][0])
+        scale = normalise(room[CENTRED][0]) / np.sqrt(m - 1)
     return centre[0], centre[1], scale, float(m), float(raw == 0)
 
 
@@ -50,21 +69,23 @@ def load_pair(
     x: np.ndarray, y: np.ndarray, starts: tuple, options: tuple, lanes: tuple, lane: int
 ) -> int:
     """Start a pair in a lane. `starts` is that of x, that of y, and the starting correlation."""
-    load_column(x, y, starts[0], lanes[0][0], lane)
-    load_column(y, x, starts[1], lanes[0][0], LANES + lane)
-    m, c = starts[0][3], options[1]
-    return begin(lanes[1][0], lane, starts[2], NORMAL_MAD_SQUARED / (c * c), (1 - options[0]) * m)
+    load_column(x, y, starts[0], lanes[DATA][0], lane)
+    load_column(y, x, starts[1], lanes[DATA][0], LANES + lane)
+    m, c = starts[0][3], options[C]
+    return begin(
+        lanes[STATE][0], lane, starts[2], NORMAL_MAD_SQUARED / (c * c), (1 - options[BREAKDOWN]) * m
+    )
 
 
 def start_pair(
     a: tuple, i: int, b: tuple, j: int, job: tuple, room: tuple, lanes: tuple, lane: int
 ) -> bool:
     """Start a pair in a lane, unless it is constant. Starts are reused where there are no gaps."""
-    x_start = find_start(a, i, b, j, room) if b[3][j] < b[3][j + 1] else room[3][i]
-    y_start = find_start(b, j, a, i, room) if a[3][i] < a[3][i + 1] else room[4][j]
+    x_start = find_start(a, i, b, j, room) if b[STARTS][j] < b[STARTS][j + 1] else room[OWN_A][i]
+    y_start = find_start(b, j, a, i, room) if a[STARTS][i] < a[STARTS][i + 1] else room[OWN_B][j]
     if not (x_start[2] > 0 and y_start[2] > 0):
         return False
-    load_pair(a[0][i], b[0][j], (x_start, y_start, 0.0), job[0], lanes, lane)
+    load_pair(a[VALUES][i], b[VALUES][j], (x_start, y_start, 0.0), job[0], lanes, lane)
     job[3][i, j] = int(FLAT_A * x_start[4] + FLAT_B * y_start[4])
     return True
 
@@ -76,18 +97,18 @@ def settle(status: int, flat: int) -> int:
 
 def make_room(a: tuple, b: tuple) -> tuple:
     """Return marks, two scratch rows, and the starts of both blocks' columns on their own rows."""
-    n = a[0].shape[1]
+    n = len(a[VALUES][0])
     room = np.zeros((1, n // GROUP + 1), np.uint32), np.empty((1, n + 2 * GROUP)), np.empty((1, n))
-    own_a = [find_start(a, i, a, i, room) for i in range(len(a[0]))]
-    own_b = [find_start(b, j, b, j, room) for j in range(len(b[0]))]
-    return room[0], room[1], room[2], own_a, own_b
+    own_a = [find_start(a, i, a, i, room) for i in range(len(a[VALUES]))]
+    own_b = [find_start(b, j, b, j, room) for j in range(len(b[VALUES]))]
+    return room[MARKS], room[KEPT], room[CENTRED], own_a, own_b
 
 
 def share(a: tuple, b: tuple, job: tuple, first: int, step: int) -> int:
     """Do one thread's share of `correlate`, refilling each lane as soon as its pair is done."""
     options, tile, wanted, outcomes = job
     width, room = tile.shape[1], make_room(a, b)
-    lanes = np.zeros((1, a[0].shape[1] * ROW)), np.zeros((1, STATE_SIZE))
+    lanes = np.zeros((1, len(a[VALUES][0]) * ROW)), np.zeros((1, STATE_SIZE))
     pairs, following, busy, most = np.full(LANES, -1), first, 0, 0
     while following < tile.size or busy:
         for lane in range(LANES):
@@ -97,15 +118,17 @@ def share(a: tuple, b: tuple, job: tuple, first: int, step: int) -> int:
                     pairs[lane] = following
                     busy += 1
                 following += step
-        sweep(lanes[0][0], lanes[1][0], options[3] / options[1])
+        sweep(lanes[DATA][0], lanes[STATE][0], options[TOL] / options[C])
         for lane in range(LANES):
-            status = advance(lanes[1][0], lane, options[2]) if pairs[lane] >= 0 else RUNNING
+            status = (
+                advance(lanes[STATE][0], lane, options[MAX_ITER]) if pairs[lane] >= 0 else RUNNING
+            )
             if status != RUNNING:
                 i, j = pairs[lane] // width, pairs[lane] % width
                 status = settle(status, outcomes[i, j])
-                tile[i, j] = correlation_of(lanes[1][0], lane, status)
+                tile[i, j] = correlation_of(lanes[STATE][0], lane, status)
                 outcomes[i, j] += status
-                most = max(most, int(lanes[1][0][UPDATES + lane]))
+                most = max(most, int(lanes[STATE][0][UPDATES + lane]))
                 pairs[lane] = -1
                 busy -= 1
     return most
@@ -142,12 +165,12 @@ def estimate(x: np.ndarray, y: np.ndarray, starts: tuple, options: tuple, u: np.
     lanes = np.zeros((1, len(x) * ROW)), np.zeros((1, STATE_SIZE))
     status = load_pair(x, y, starts, options, lanes, 0)
     while status == RUNNING:
-        sweep(lanes[0][0], lanes[1][0], options[3] / options[1])
-        status = advance(lanes[1][0], 0, options[2])
+        sweep(lanes[DATA][0], lanes[STATE][0], options[TOL] / options[C])
+        status = advance(lanes[STATE][0], 0, options[MAX_ITER])
     status = settle(status, int(starts[0][4] + starts[1][4]))
     for k in range(len(x)):
-        u[k] = lanes[0][0][k * ROW + 2 * LANES]
-    state = lanes[1][0]
-    size = 1 / (state[SCALE] * options[1] * options[1])
+        u[k] = lanes[DATA][0][k * ROW + 2 * LANES]
+    state = lanes[STATE][0]
+    size = 1 / (state[SCALE] * options[C] * options[C])
     moments = (state[MEAN_X], state[MEAN_Y], size * state[VAR_X], size * state[VAR_Y], state[SLOPE])
     return status, int(state[UPDATES]), correlation_of(state, 0, status), moments

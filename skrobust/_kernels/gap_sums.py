@@ -3,15 +3,21 @@
 The product of two own vectors already runs over the shared rows only, since gaps hold 0. What
 remains is each side's sum and sum of squares there: its totals, less its entries in the
 partner's gaps.
-
-A side is (own vectors row after row, and then a row of zeros; gap starts, gap rows, the sum of each
-vector, 1 for each column that demands an exact result, 1 if centred).
 """
 
 import numpy as np
 
 from .simd import at, put
 from .vectors import MIN_SHARED_VARIANCE
+
+# A side: its own vectors row after row, and then a row of zeros; its gaps; the sum of each vector;
+# 1 for each column that demands an exact result; and 1 if it is centred.
+CELLS = 0
+STARTS = 1
+ROWS = 2
+TOTALS = 3
+EXACT = 4
+CENTRED = 5
 
 # Tiles are corrected in squares of this side, whose sums stay in the first cache.
 SIDE = 32
@@ -40,14 +46,14 @@ def sum_in_gaps(
 ) -> None:
     """Sum the vectors from `left`, and their squares, over the gaps of the partners from `top`."""
     lanes, zeros = min(SIDE, width - left), len(cells) // width - 1
-    for j in range(min(SIDE, len(partner[3]) - top)):
-        start, stop = partner[1][top + j], partner[1][top + j + 1]
+    for j in range(min(SIDE, len(partner[TOTALS]) - top)):
+        start, stop = partner[STARTS][top + j], partner[STARTS][top + j + 1]
         for k in range(start, max(stop, start + 1), 4):
             starts = (
-                left + width * (at(partner[2], k) if k < stop else zeros),
-                left + width * (at(partner[2], k + 1) if k + 1 < stop else zeros),
-                left + width * (at(partner[2], k + 2) if k + 2 < stop else zeros),
-                left + width * (at(partner[2], k + 3) if k + 3 < stop else zeros),
+                left + width * (at(partner[ROWS], k) if k < stop else zeros),
+                left + width * (at(partner[ROWS], k + 1) if k + 1 < stop else zeros),
+                left + width * (at(partner[ROWS], k + 2) if k + 2 < stop else zeros),
+                left + width * (at(partner[ROWS], k + 3) if k + 3 < stop else zeros),
             )
             add_rows(cells, starts, lanes, float(k > start), lost[j])
 
@@ -62,19 +68,19 @@ def correct_row(
     # The stride is read from the array, since GCC vectorises it only when it is not a constant.
     record = len(lost) // (2 * SIDE)
     lane, own = i % SIDE, (SIDE + i % SIDE) * record
-    total_a, always, centre_a, centre_b = a[3][i], a[4][i], a[5], b[5]
+    total_a, always, centre_a, centre_b = a[TOTALS][i], a[EXACT][i], a[CENTRED], b[CENTRED]
     centre, cancelled = max(centre_a, centre_b), 0
     for j in range(min(SIDE, len(row) - left)):
         m = float(at(shared, left + j))
         sum_a = total_a - at(lost, lane + record * j)
-        sum_b = at(b[3], left + j) - at(lost, own + j)
+        sum_b = at(b[TOTALS], left + j) - at(lost, own + j)
         spread_a = m * (1 - at(lost, lane + SIDE + record * j)) - centre_a * sum_a * sum_a
         spread_b = m * (1 - at(lost, own + SIDE + j)) - centre_b * sum_b * sum_b
         product = at(row, left + j)
         r = (m * product - centre * sum_a * sum_b) / np.sqrt(spread_a * spread_b)
         least = spread_a if spread_a < spread_b else spread_b
         checked = r if least > m * MIN_SHARED_VARIANCE else np.inf
-        result = checked if always + at(b[4], left + j) > 0 else product
+        result = checked if always + at(b[EXACT], left + j) > 0 else product
         put(row, left + j, result)
         cancelled += result == np.inf
     return cancelled
@@ -93,8 +99,8 @@ def correct_share(
             square += 1
             if square % step != first:
                 continue
-            sum_in_gaps(a[0], height, top, b, left, lost[0])
-            sum_in_gaps(b[0], width, left, a, top, lost[1])
+            sum_in_gaps(a[CELLS], height, top, b, left, lost[0])
+            sum_in_gaps(b[CELLS], width, left, a, top, lost[1])
             for i in range(top, min(top + SIDE, height)):
                 cancelled += correct_row(tile[i], shared[i], a, b, i, left, flat)
     return cancelled

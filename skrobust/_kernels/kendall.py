@@ -1,13 +1,24 @@
 """Kendall's tau-b in O(n log n) a pair.
 
-A block is (orders, ties, positions, present, counts, whether a column has ties), with a row for
-each column. Rows are visited in the order of x, and a counting tree over the sorted places of y
-says how many of those already visited lie below and above. The tree's leaves are words of bits.
+Rows are visited in the order of x, and a counting tree over the sorted places of y says how many of
+those already visited lie below and above. The tree's leaves are words of bits.
 """
 
 import numpy as np
 
 from .simd import at
+
+# A block, whose parts have a row for each column.
+ORDERS = 0
+TIES = 1
+POSITIONS = 2
+PRESENT = 3
+COUNTS = 4
+HAS_TIES = 5
+
+# One thread's room.
+WORDS = 0
+TREE = 1
 
 
 def popcount(word: np.uint64) -> int:
@@ -68,13 +79,30 @@ def walk_untied(
 
 def concordance(a: tuple, i: int, b: tuple, j: int, room: tuple, depth: int) -> int:
     """Return the concordant less the discordant pairs of rows."""
-    clear(room[0][0], room[1][0])
-    if not (a[5][i] or b[5][j]):
-        return walk_untied(a[0][i], a[4][i], b[2][j], b[4][j], room[0][0], room[1][0], depth)
+    clear(room[WORDS][0], room[TREE][0])
+    if not (a[HAS_TIES][i] or b[HAS_TIES][j]):
+        return walk_untied(
+            a[ORDERS][i],
+            a[COUNTS][i],
+            b[POSITIONS][j],
+            b[COUNTS][j],
+            room[WORDS][0],
+            room[TREE][0],
+            depth,
+        )
     return walk(
-        a[0][i], a[1][i][1], a[4][i], b[1][j][0], b[1][j][1], b[2][j], b[3][j], b[5][j],
-        room[0][0], room[1][0], depth,
-    )  # fmt: skip
+        a[ORDERS][i],
+        a[TIES][i][1],
+        a[COUNTS][i],
+        b[TIES][j][0],
+        b[TIES][j][1],
+        b[POSITIONS][j],
+        b[PRESENT][j],
+        b[HAS_TIES][j],
+        room[WORDS][0],
+        room[TREE][0],
+        depth,
+    )
 
 
 def walk(
@@ -110,12 +138,12 @@ def walk(
 def tie_sums(a: tuple, i: int, b: tuple, j: int) -> tuple[float, float]:
     """Sum t (t - 1) and t (t - 1) (t - 2) over the runs of t ties in a's column on shared rows."""
     doubles, triples, run = 0.0, 0.0, 0.0
-    for k in range(a[4][i] if a[5][i] else 0):
-        row = int(a[0][i][k])
-        shared = float(b[3][j][row])
+    for k in range(a[COUNTS][i] if a[HAS_TIES][i] else 0):
+        row = int(a[ORDERS][i][k])
+        shared = float(b[PRESENT][j][row])
         doubles += shared * 2 * run
         triples += shared * 3 * run * (run - 1)
-        run = (run + shared) * (a[1][i][1][row] > k + 1)
+        run = (run + shared) * (a[TIES][i][1][row] > k + 1)
     return doubles, triples
 
 
@@ -132,7 +160,7 @@ def share(a: tuple, b: tuple, job: tuple, first: int, step: int) -> None:
     """Do one thread's share of `correlate`."""
     tile, shared, wanted, as_scores = job
     depth = 0
-    while 64 << depth <= a[0].shape[1]:
+    while 64 << depth <= len(a[ORDERS][0]):
         depth += 1
     room = np.empty((1, 1 << depth), np.uint64), np.empty((1, 2 << depth), np.int32)
     for i in range(first, len(tile), step):

@@ -25,6 +25,7 @@ helpers = files(
   'bicor_sums.py',
   'biweight.py',
   'biwt_lanes.py',
+  'blocks.py',
   'constants.py',
   'deletion.py',
   'hints.py',

@@ -10,6 +10,11 @@ A distance is the squared distance of the centres, plus both scatters, times War
 
 import numpy as np
 
+ANCHORS = 0
+SHIFTS = 1
+SIZES = 3
+SCATTERS = 4
+
 
 def squared_gap(a: np.ndarray, b: np.ndarray, shift_a: np.ndarray, shift_b: np.ndarray) -> float:
     """Return the squared distance of two centres."""
@@ -23,9 +28,13 @@ def squared_gap(a: np.ndarray, b: np.ndarray, shift_a: np.ndarray, shift_b: np.n
 
 def distance(clusters: tuple, i: int, j: int, ward: float) -> float:
     """Return the distance of two clusters, which is the same either way round."""
-    squared = squared_gap(clusters[0][i], clusters[0][j], clusters[1][i], clusters[1][j])
-    a, b = clusters[3][i], clusters[3][j]
-    return (squared + (clusters[4][i] + clusters[4][j])) * (2 * (a * b) / (a + b) if ward else 1.0)
+    squared = squared_gap(
+        clusters[ANCHORS][i], clusters[ANCHORS][j], clusters[SHIFTS][i], clusters[SHIFTS][j]
+    )
+    a, b = clusters[SIZES][i], clusters[SIZES][j]
+    return (squared + (clusters[SCATTERS][i] + clusters[SCATTERS][j])) * (
+        2 * (a * b) / (a + b) if ward else 1.0
+    )
 
 
 def may_beat(product: float, other: tuple, query: tuple, best: float, ward: float) -> bool:

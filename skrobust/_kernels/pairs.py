@@ -1,8 +1,6 @@
 """Loops over columns and over pairs, for any measure that turns a column into a vector.
 
-A block is (values, counts, positions, gap starts, gap rows, own vectors, aids, options), with a
-row for each column. `aids` is whatever the measure keeps. `positions` gives each row's place in
-the sorted column, and has no entries if the measure does not sort.
+A block is as blocks.py has it.
 
 The measure supplies `vector(x, partner, aid, options, left, marks, scratch, out)`. It writes to
 `out` the vector of x on the rows shared with the partner, 0 elsewhere and of any length. If it
@@ -14,11 +12,17 @@ Only rows of matrices are passed to `vector`, because a whole array would cost a
 
 import numpy as np
 
+from .blocks import AIDS, COUNTS, OPTIONS, POSITIONS, ROWS, STARTS, VALUES, VECTORS
 from .constants import GROUP, REDO_A, REDO_B
 from .deletion import few_places, mark
 from .hints import Function
 from .simd import PARTS
 from .vectors import is_safe, normalise, products
+
+# One thread's room.
+MARKS = 0
+SCRATCH = 1
+NEW = 2
 
 
 def make_room(n: int) -> tuple:
@@ -28,11 +32,12 @@ def make_room(n: int) -> tuple:
 
 def own_share(vector: "Function", block: tuple, results: tuple, first: int, step: int) -> None:
     """Do one thread's share of `own_vectors`."""
-    values, counts, vectors, aids, options = block[0], block[1], block[5], block[6], block[7]
+    values, counts, vectors = block[VALUES], block[COUNTS], block[VECTORS]
+    aids, options = block[AIDS], block[OPTIONS]
     norms, summaries = results
     marks, scratch, _unused = make_room(values.shape[1])
     for i in range(first, len(values), step):
-        left = int(counts[i]), few_places(block[2][i], block[4], 0, 0)
+        left = int(counts[i]), few_places(block[POSITIONS][i], block[ROWS], 0, 0)
         summary = vector(
             values[i], values[i], aids[i], options, left, marks[0], scratch[0], vectors[i]
         )
@@ -64,9 +69,18 @@ def redo_side(
     vector: "Function", a: tuple, i: int, b: tuple, j: int, room: tuple, side: int
 ) -> bool:
     """Write the vector of a's column i on the rows of b's column j. Say if its scale broke down."""
-    m = mark(a[2][i], a[1][i], b[4], b[3][j], b[3][j + 1], room[0][0])
-    left = m, few_places(a[2][i], b[4], b[3][j], b[3][j + 1])
-    summary = vector(a[0][i], b[0][j], a[6][i], a[7], left, room[0][0], room[1][0], room[2][side])
+    m = mark(a[POSITIONS][i], a[COUNTS][i], b[ROWS], b[STARTS][j], b[STARTS][j + 1], room[MARKS][0])
+    left = m, few_places(a[POSITIONS][i], b[ROWS], b[STARTS][j], b[STARTS][j + 1])
+    summary = vector(
+        a[VALUES][i],
+        b[VALUES][j],
+        a[AIDS][i],
+        a[OPTIONS],
+        left,
+        room[MARKS][0],
+        room[SCRATCH][0],
+        room[NEW][side],
+    )
     return summary[5] > 0
 
 
@@ -75,8 +89,8 @@ def redo_share(
 ) -> None:
     """Do one thread's share of `redo_pairs`."""
     tile, redo, broken_a, broken_b = results
-    room = make_room(a[0].shape[1])
-    own_a, own_b, new, sums = a[5], b[5], room[2], np.empty((1, 3 * PARTS))
+    room = make_room(len(a[VALUES][0]))
+    own_a, own_b, new, sums = a[VECTORS], b[VECTORS], room[NEW], np.empty((1, 3 * PARTS))
     for i in range(first, len(own_a), step):
         for j in range(len(own_b)):
             sides = redo[i, j]

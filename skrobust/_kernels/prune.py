@@ -10,6 +10,21 @@ import numpy as np
 from .constants import BLOCK
 from .simd import at, greater, nonempty, put
 
+# A set of points, as `as_boxes` returns it.
+POINTS = 0
+BOXES = 1
+RANK = 2
+COUNT = 3
+
+# The corners of boxes.
+LOW = 0
+HIGH = 1
+
+# The room for distances, for three lists of items, and the squared radius.
+SQUARES = 0
+NEAR = 1
+LIMIT = 2
+
 
 def single(value: float) -> float:
     """Return the value in float32, which keeps the sums that it starts in float32."""
@@ -25,8 +40,8 @@ def between_boxes(many: tuple, k: int, one: tuple, query: int, rank: int) -> flo
     """Return the squared distance of the boxes that start at k and at `query`."""
     total = zero = single(0)
     for d in range(nonempty(rank)):
-        above = at(many[0], k + d * BLOCK) - at(one[1], query + d * BLOCK)
-        below = at(one[0], query + d * BLOCK) - at(many[1], k + d * BLOCK)
+        above = at(many[LOW], k + d * BLOCK) - at(one[HIGH], query + d * BLOCK)
+        below = at(one[LOW], query + d * BLOCK) - at(many[HIGH], k + d * BLOCK)
         gap = greater(greater(above, below), zero)
         total += gap * gap
     return total
@@ -75,16 +90,21 @@ def list_within(squares: np.ndarray, limit: float, near: np.ndarray) -> int:
 
 def scan_blocks(a: tuple, i: int, b: tuple, j: int, room: tuple, found: list) -> None:
     """List the close pairs of two blocks. Points that are far from the other's box are skipped."""
-    rank, limit = a[2], room[2]
-    measure_boxes(a[0], i, b[1], j, rank, room[0][0])
-    for k in range(list_within(room[0][0], limit, room[1][1])):
-        first = i * BLOCK + room[1][1][k]
-        measure_points(b[0][0], j, a[0][0], first, rank, room[0][0])
-        for hit in range(list_within(room[0][0], limit, room[1][2])):
-            second = j * BLOCK + room[1][2][hit]
-            if first < a[3] and second < b[3]:
+    rank, limit = a[RANK], room[LIMIT]
+    measure_boxes(a[POINTS], i, b[BOXES], j, rank, room[SQUARES][0])
+    for k in range(list_within(room[SQUARES][0], limit, room[NEAR][1])):
+        first = i * BLOCK + room[NEAR][1][k]
+        measure_points(b[POINTS][LOW], j, a[POINTS][LOW], first, rank, room[SQUARES][0])
+        for hit in range(list_within(room[SQUARES][0], limit, room[NEAR][2])):
+            second = j * BLOCK + room[NEAR][2][hit]
+            if first < a[COUNT] and second < b[COUNT]:
                 found.append(first)
                 found.append(second)
+
+
+def make_room(squared: float) -> tuple:
+    """Return the room for a search within this squared radius."""
+    return np.zeros((1, BLOCK), np.float32), np.zeros((3, BLOCK), np.int64), single(squared)
 
 
 def as_boxes(points: tuple) -> tuple:
@@ -100,13 +120,13 @@ def candidates(
 ) -> np.ndarray:
     """Return, flat, the close pairs of a's blocks start:stop. `upper` skips b's earlier blocks."""
     a, b = as_boxes(a_points), as_boxes(b_points)
-    room = np.zeros((1, BLOCK), np.float32), np.zeros((3, BLOCK), np.int64), single(squared)
+    room = make_room(squared)
     found = [0, 0]
-    for group in range(start // BLOCK if upper else 0, len(b[1][0]) // (b[2] * BLOCK)):
+    for group in range(start // BLOCK if upper else 0, len(b[BOXES][LOW]) // (b[RANK] * BLOCK)):
         for i in range(start, stop):
-            measure_boxes(b[1], group, a[1], i, a[2], room[0][0])
-            for k in range(list_within(room[0][0], room[2], room[1][0])):
-                j = group * BLOCK + room[1][0][k]
-                if j * BLOCK < b[3] and (j >= i or not upper):
+            measure_boxes(b[BOXES], group, a[BOXES], i, a[RANK], room[SQUARES][0])
+            for k in range(list_within(room[SQUARES][0], room[LIMIT], room[NEAR][0])):
+                j = group * BLOCK + room[NEAR][0][k]
+                if j * BLOCK < b[COUNT] and (j >= i or not upper):
                     scan_blocks(a, i, b, j, room, found)
     return np.array(found)[2:].copy()

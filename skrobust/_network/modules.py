@@ -50,9 +50,8 @@ class ModuleSearch:
         """Search a table."""
         require_two_matrices(table.n_columns, self.dtype)
         table, _ = self.measure.select_rows(table, None)
-        found = Modules(
-            np.full(table.n_columns, -1), [], self.power or (12 if self.network == "signed" else 6)
-        )
+        power = self.power or (12 if self.network == "signed" else 6)
+        found = Modules(np.full(table.n_columns, -1), [], power)
         usable = self._prepare(table, found, run)
         tree = np.empty((0, 4))
         if len(usable) > 1:

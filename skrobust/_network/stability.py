@@ -86,11 +86,8 @@ def module_stability(
     seeds = random_generator(random_state).randint(2**31 - 1, size=n_resamples)
     run, fitted = Run.start(estimator.n_threads, verbose, n_jobs), clone(estimator).fit(X)
     table, _ = moderated(read_table(X, "X"))
-    job = (
-        with_plain_parameters(fitted)._search(table),
-        Table("X", table.values, table.has_gaps),
-        seeds,
-    )
+    search = with_plain_parameters(fitted)._search(table)
+    job = search, Table("X", table.values, table.has_gaps), seeds
     found = map_jobs(_refit, job, n_resamples, run, "resamples", one_at_a_time=True)
     labels, jaccard = zip(*(match_modules(fitted.labels_, each) for each in found), strict=True)
     stability = np.mean(np.array(labels) == fitted.labels_, axis=0)

@@ -9,10 +9,11 @@ from scipy import sparse
 
 from .._base.pairs import Names, names_of, pairs_frame, refuse_too_many
 from .._base.params import InputError, check_choice, check_flag, check_integer, check_real
-from .._base.points import DensePoints, SparsePoints, median_point, unit_for_squares
+from .._base.points import DensePoints, SparsePoints, median_point
 from .._base.public import entry_point, public
 from .._base.reading import read_table
 from .._base.run import Run
+from .._base.units import unit_for_squares
 from .._correlation.inputs import read_job, with_min_periods
 from .goals import AtLeast, Strongest, Within
 from .screen import Space
@@ -207,10 +208,8 @@ def _search(
 ) -> Pairs:
     check_flag("absolute", goal.absolute)
     measure, x, y = read_job(method, X, Y, options, allow_sparse=True)
-    measure, shape = (
-        with_min_periods(measure, method, min_periods, x.n_rows),
-        (x.n_columns, (y or x).n_columns),
-    )
+    measure = with_min_periods(measure, method, min_periods, x.n_rows)
+    shape = x.n_columns, (y or x).n_columns
     advice = "Lower n." if isinstance(goal, Strongest) else TOO_LOW
     if isinstance(goal, Strongest):
         refuse_too_many(min(goal.n, shape[0] * shape[1]), advice)

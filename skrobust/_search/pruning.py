@@ -108,11 +108,8 @@ def search_boxes(job: tuple[Pruner, Space, Goal], position: int, run: Run) -> Fo
     stop = min(start + BLOCKS_AN_ITEM, a.n_blocks)
     for sign, b in pruner.others.items():
         limit = (goal.radius * (1 + 1e-5) + pruner.slack) ** 2
-        i, j = (
-            _kernel.candidates(a.blocks, b.blocks, start, stop, space.b is None, limit)
-            .reshape(-1, 2)
-            .T
-        )
+        near = _kernel.candidates(a.blocks, b.blocks, start, stop, space.b is None, limit)
+        i, j = near[::2], near[1::2]
         distinct = i < j if space.b is None else slice(None)
         found = space.measure(a.order[i[distinct]], b.order[j[distinct]], goal.metric)
         parts.append(found.take((found.values >= 0) == (sign > 0)) if goal.absolute else found)

@@ -51,9 +51,9 @@ def search_correlations(
             parts.append(Found(at_a[found.i], at_b[found.j], found.values))
     i, j, values = join(parts)
     i, j = orders[0][i], orders[1][j]
-    return goal.in_order(
-        Found(*((np.minimum(i, j), np.maximum(i, j)) if y is None else (i, j)), values)
-    )
+    if y is None:
+        i, j = np.minimum(i, j), np.maximum(i, j)
+    return goal.in_order(Found(i, j, values))
 
 
 def _most_pairs(goal: Goal, p: int, q: int) -> int:
@@ -82,9 +82,8 @@ def _points(blocks: list[Any], count: int) -> tuple[Any, np.ndarray]:
     positions, pieces = np.flatnonzero(np.concatenate(kept)), list(zip(blocks, kept, strict=True))
     if isinstance(blocks[0].state, SparsePoints):
         rows = sparse.vstack([block.state.rows for block in blocks], format="csr")
-        return SparsePoints(rows, np.concatenate([block.state.means for block in blocks]))[
-            positions
-        ], positions
+        means = np.concatenate([block.state.means for block in blocks])
+        return SparsePoints(rows, means)[positions], positions
     units = [block.state.unit if keep.all() else block.state.unit[keep] for block, keep in pieces]
     return DensePoints(np.concatenate(units)), positions
 

@@ -122,14 +122,12 @@ class SelectByCorrelation(CorrelationSelector):
         self.scores_, self.pvalues_, _ = relevance(measure, table, y, self.target, run)
         chosen = self._passing()
         if not isinstance(self.k, str) and self.k < len(chosen):
+            scores = self.scores_[chosen]
             if self.strategy == "mrmr":
-                chosen = chosen[
-                    _mrmr(measure, table.take_columns(chosen), self.scores_[chosen], self.k, run)
-                ]
+                best = _mrmr(measure, table.take_columns(chosen), scores, self.k, run)
             else:
-                chosen = chosen[
-                    np.argsort(-self.scores_[chosen].round(12), kind="stable")[: self.k]
-                ]
+                best = np.argsort(-scores.round(12), kind="stable")[: self.k]
+            chosen = chosen[best]
         self._support = np.isin(np.arange(table.n_columns), chosen)
         return self
 

@@ -10,10 +10,8 @@ from .._base.memory import require_memory
 from .._base.params import InputError
 from .._base.reading import read_table
 from .._base.tables import Table, check_aligned
-from .._base.units import moderated, multiplied
+from .._base.units import RANK_TOLERANCE, moderated, multiplied
 
-# A direction of the design this much weaker than the strongest is rounding, not information.
-RANK_TOLERANCE = 1e-10
 WILDEST = 1e150
 
 # A few columns at a time each take a copy of the design, and its decomposition.
