@@ -2,9 +2,9 @@
 
 A block is as blocks.py has it, and its aids are the sorted columns.
 
-A column's frame is its own lower median and the reciprocal of its
-own MAD. A fit is in that frame: the median, the cutoff above it over the one below, and the square
-of the one above. The median is NaN where the frame would lose precision, or a MAD becomes zero.
+A column's frame is its own lower median and the reciprocal of its own MAD. A fit is in that frame:
+the median, the cutoff above it over the one below, and the square of the one above. The median is
+NaN where the frame would lose precision, or a MAD becomes zero.
 
 A column that takes Pearson's vector has its range for a unit, its mean for a median, and a cutoff
 so wide that all weights are equal.

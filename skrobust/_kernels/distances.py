@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .simd import PARTS, greater
+from .simd import PARTS, at, greater, put
 from .vectors import products
 
 # Below this share of the two squared norms, the subtraction would lose more than eight bits.
@@ -18,19 +18,29 @@ def squared_distance(u: np.ndarray, v: np.ndarray) -> float:
     return total
 
 
+def unless_cancelled(found: float, squared: float, norms: float) -> float:
+    """Return the distance, or -1 if too little is left of the two squared norms."""
+    return -1.0 if squared < MIN_SHARE * norms else found
+
+
+def convert_row(row: np.ndarray, norm: float, norms: np.ndarray, unit: float) -> None:
+    """Turn one point's products into distances, or into -1."""
+    # omp simd
+    for j in range(len(row)):
+        both = norm + at(norms, j)
+        squared = both - 2 * at(row, j)
+        put(row, j, unless_cancelled(unit * np.sqrt(abs(squared)), squared, both))
+
+
 def finish_row(row: np.ndarray, x: np.ndarray, norm: float, b: tuple, unit: float) -> None:
     """Do one row of `from_products`."""
-    points, norms = b
+    convert_row(row, norm, b[1], unit)
     cancelled = 0
     for j in range(len(row)):
-        squared = (norm + norms[j]) - 2 * row[j]
-        cancels = squared < MIN_SHARE * (norm + norms[j])
-        row[j] = -1.0 if cancels else unit * np.sqrt(abs(squared))
-        cancelled += cancels
-    if cancelled:
-        for j in range(len(row)):
-            if row[j] < 0:
-                row[j] = unit * np.sqrt(squared_distance(x, points[j]))
+        cancelled += row[j] < 0
+    for j in range(len(row) if cancelled else 0):
+        if row[j] < 0:
+            row[j] = unit * np.sqrt(squared_distance(x, b[0][j]))
 
 
 # pythran export from_products(

@@ -7,7 +7,7 @@ partner's gaps.
 
 import numpy as np
 
-from .simd import at, put
+from .simd import at, lesser, put
 from .vectors import MIN_SHARED_VARIANCE
 
 # A side: its own vectors row after row, and then a row of zeros; its gaps; the sum of each vector;
@@ -58,9 +58,24 @@ def sum_in_gaps(
             add_rows(cells, starts, lanes, float(k > start), lost[j])
 
 
+def shared_spread(m: float, total: float, lost_squares: float, centred: float) -> float:
+    """Return m times what is left of a unit vector's sum of squares, about its mean if centred."""
+    return m * (1 - lost_squares) - centred * total * total
+
+
+def checked(r: float, least_spread: float, m: float) -> float:
+    """Return the correlation, or infinity if the subtraction has cancelled."""
+    return r if least_spread > m * MIN_SHARED_VARIANCE else np.inf
+
+
+def exact_or(product: float, r: float, demands: float) -> float:
+    """Return the correlation if a side demands it, or else the product."""
+    return r if demands > 0 else product
+
+
 def correct_row(
     row: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, i: int, left: int, lost: np.ndarray
-) -> int:
+) -> None:
     """Correct the pairs of a's column i with b's columns from `left`.
 
     `lost` holds the records of a's square for each of b's columns, then those of b's for a's.
@@ -69,31 +84,36 @@ def correct_row(
     record = len(lost) // (2 * SIDE)
     lane, own = i % SIDE, (SIDE + i % SIDE) * record
     total_a, always, centre_a, centre_b = a[TOTALS][i], a[EXACT][i], a[CENTRED], b[CENTRED]
-    centre, cancelled = max(centre_a, centre_b), 0
+    centre = max(centre_a, centre_b)
+    # omp simd
     for j in range(min(SIDE, len(row) - left)):
         m = float(at(shared, left + j))
         sum_a = total_a - at(lost, lane + record * j)
         sum_b = at(b[TOTALS], left + j) - at(lost, own + j)
-        spread_a = m * (1 - at(lost, lane + SIDE + record * j)) - centre_a * sum_a * sum_a
-        spread_b = m * (1 - at(lost, own + SIDE + j)) - centre_b * sum_b * sum_b
+        spread_a = shared_spread(m, sum_a, at(lost, lane + SIDE + record * j), centre_a)
+        spread_b = shared_spread(m, sum_b, at(lost, own + SIDE + j), centre_b)
         product = at(row, left + j)
         r = (m * product - centre * sum_a * sum_b) / np.sqrt(spread_a * spread_b)
-        least = spread_a if spread_a < spread_b else spread_b
-        checked = r if least > m * MIN_SHARED_VARIANCE else np.inf
-        result = checked if always + at(b[EXACT], left + j) > 0 else product
-        put(row, left + j, result)
-        cancelled += result == np.inf
-    return cancelled
+        result = checked(r, lesser(spread_a, spread_b), m)
+        put(row, left + j, exact_or(product, result, always + at(b[EXACT], left + j)))
+
+
+def count_cancelled(row: np.ndarray) -> int:
+    """Count the infinite entries."""
+    count = 0
+    for j in range(len(row)):
+        count += row[j] == np.inf
+    return count
 
 
 def correct_share(
     tile: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, upper: bool, first: int, step: int
-) -> int:
+) -> None:
     """Do one thread's share of the squares."""
     height, width = tile.shape
     lost = np.zeros((2, SIDE, RECORD))
     flat = lost.reshape(2 * SIDE * RECORD)
-    cancelled, square = 0, 0
+    square = 0
     for top in range(0, height, SIDE):
         for left in range(top if upper else 0, width, SIDE):
             square += 1
@@ -102,8 +122,7 @@ def correct_share(
             sum_in_gaps(a[CELLS], height, top, b, left, lost[0])
             sum_in_gaps(b[CELLS], width, left, a, top, lost[1])
             for i in range(top, min(top + SIDE, height)):
-                cancelled += correct_row(tile[i], shared[i], a, b, i, left, flat)
-    return cancelled
+                correct_row(tile[i], shared[i], a, b, i, left, flat)
 
 
 # pythran export correct(
@@ -117,8 +136,10 @@ def correct(
 
     Pairs for which the subtraction cancels become infinite. Returns their number.
     """
-    cancelled = 0
-    # omp parallel for num_threads(n_threads) reduction(+:cancelled)
+    # omp parallel for num_threads(n_threads)
     for thread in range(n_threads):
-        cancelled += correct_share(tile, shared, a, b, upper, thread, n_threads)
+        correct_share(tile, shared, a, b, upper, thread, n_threads)
+    cancelled = 0
+    for i in range(len(tile)):
+        cancelled += count_cancelled(tile[i])
     return cancelled

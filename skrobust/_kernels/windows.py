@@ -12,9 +12,11 @@ from .order_statistics import deviation, interpolate
 from .simd import at, put
 
 LANES = 32
+
+# From more deletions on, copying the whole sorted column is quicker.
 MAX_LOST = 8
 
-# The ends of the nearest half also move with the median, by this many places at most, as a rule.
+# The ends of the nearest half also move with the median, seldom by more places than this.
 REACH = 3
 
 MIDDLE = 0

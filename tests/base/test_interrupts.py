@@ -19,7 +19,7 @@ from skrobust._base.run import Run
         "top_pairs(X, method='biwt')",
         "biwt(X[:, :20], tol=0, max_iter=10**9)",
         "module_stability(CorrelationModules(2), X[:, :500], n_resamples=10**6)",
-        "linkage(X[:2, :9000].T ** 9, 'single', optimal_ordering=True)",
+        "in_a_process(sum, range(10**15))",
     ],
 )
 def test_ctrl_c_stops_a_call_and_the_next_one_works(call):
@@ -28,6 +28,7 @@ def test_ctrl_c_stops_a_call_and_the_next_one_works(call):
         import numpy as np
         from threadpoolctl import threadpool_info
         from skrobust import *
+        from skrobust._base.interrupts import in_a_process
 
         X, before = np.random.default_rng(0).normal(size=(200, 60_000)), threadpool_info()
         signal.signal(signal.SIGALRM, signal.default_int_handler)
