@@ -80,7 +80,7 @@ def read_pandas(data: Any, name: str, rounding: Rounding) -> Table:
     dtypes = set(frame.dtypes)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         is_float = dtypes in ({np.dtype(np.float32)}, {np.dtype(np.float64)})
-        if not (is_float and (fits(8 * frame.size) or _is_one_array(frame))):
+        if not (is_float and (fits(8 * table.values.size) or _is_one_array(frame))):
             _require_copy(table)
         with np.errstate(over="ignore"):
             table = replace(table, values=frame.to_numpy(None if is_float else float))

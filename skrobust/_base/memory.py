@@ -24,8 +24,9 @@ _CGROUPS = {
 
 def allocate(shape: tuple[int, ...], dtype: Any, advice: str, order: Any = "C") -> np.ndarray:
     """Return an empty array, or raise a MemoryError with the advice."""
-    what = f"A {' x '.join(f'{size:,}' for size in shape)} array of {np.dtype(dtype)}"
-    require_memory(math.prod(shape) * np.dtype(dtype).itemsize, what, advice)
+    if not fits(n_bytes := math.prod(shape) * np.dtype(dtype).itemsize):
+        what = f"A {' x '.join(f'{size:,}' for size in shape)} array of {np.dtype(dtype)}"
+        require_memory(n_bytes, what, advice)
     return np.empty(shape, dtype, order)
 
 

@@ -31,6 +31,7 @@ MAX_BLOCK_CELLS = 50_000_000
 LONG_PAIR_NANOSECONDS = 1e7
 CELL_NANOSECONDS = 5
 MIRROR_BAND = 96
+BELOW_DIAGONAL = np.tri(MIRROR_BAND, k=-1, dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -212,6 +213,6 @@ def mirror_upper(square: np.ndarray) -> None:
     """Copy the upper triangle to the lower one, in pieces that fit the cache."""
     n = square.shape[-1]
     for band in spans(n, MIRROR_BAND):
-        corner = square[..., band, band]
-        np.copyto(corner, corner.mT, where=np.tri(corner.shape[-1], k=-1, dtype=bool))
+        corner, width = square[..., band, band], band.stop - band.start
+        np.copyto(corner, corner.mT, where=BELOW_DIAGONAL[:width, :width])
         square[..., band.stop :, band] = square[..., band, band.stop :].mT
