@@ -8,12 +8,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .blas import limit_blas
 from .findings import one_warning_of_each_kind
 from .params import check_real, plain_options
 from .public import Function
 from .reading import read_table
 from .tables import Table
-from .threads import limit_blas, resolve_threads
+from .threads import resolve_threads
 
 
 class GapTolerantEstimator(BaseEstimator):

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 
+from .blas import under_this_limit
+
 Result = TypeVar("Result")
 
 POLL_SECONDS = 0.1
@@ -25,10 +27,11 @@ def on_a_thread(step: Callable[[], Result], check: Callable[[], None] = lambda: 
     If Ctrl-C or `check` raises meanwhile, the step runs to its end unobserved.
     """
     future: Future[Result] = Future()
+    limited = under_this_limit(step)
 
     def run() -> None:
         try:
-            future.set_result(step())
+            future.set_result(limited())
         except BaseException as error:
             future.set_exception(error)
 

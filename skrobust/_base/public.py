@@ -4,8 +4,9 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from .blas import limit_blas
 from .params import plain_options
-from .threads import limit_blas, resolve_threads
+from .threads import resolve_threads
 
 Class = TypeVar("Class", bound=type)
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
+from .blas import limit_blas, under_this_limit
 from .findings import Findings
 from .params import check_integer, is_flag, is_integer, reject
-from .threads import limit_blas, resolve_threads
+from .threads import resolve_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -140,7 +141,7 @@ def _on_threads(work: Callable[[], None], n_threads: int, failed: threading.Even
             raise
 
     def lead() -> None:
-        helpers = [pool.submit(guarded, work) for _ in range(n_threads - 1)]
+        helpers = [pool.submit(guarded, under_this_limit(work)) for _ in range(n_threads - 1)]
         guarded(work)
         for helper in helpers:
             helper.result()

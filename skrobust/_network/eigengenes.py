@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import svds
 
+from .._base.blas import limit_blas
 from .._base.findings import Findings
 from .._base.run import Run
 from .._base.tables import Table
-from .._base.threads import limit_blas
 from .._base.tiles import Tiling
 from .._cluster.agglomerate import METHODS, agglomerate
 from .._cluster.distances import Distances

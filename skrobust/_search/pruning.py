@@ -11,10 +11,10 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from .. import _kernels
+from .._base.blas import limit_blas
 from .._base.pairs import Found, join
 from .._base.run import Run
 from .._base.tables import CHUNK_CELLS, spans
-from .._base.threads import limit_blas
 from .._kernels.constants import BLOCK
 from .goals import Goal, Strongest
 from .screen import Points, Space

@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -6,6 +7,9 @@ from support import assert_close, dirty, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skrobust import bicor
+from skrobust._base import blas
+from skrobust._base.blas import limit_blas
+from skrobust._base.interrupts import on_a_thread
 from skrobust._base.run import Run
 from skrobust._base.threads import resolve_threads
 
@@ -56,3 +60,69 @@ def test_a_forked_child_works_after_the_parent_has_used_openmp():
         with multiprocessing.get_context("fork").Pool(1) as pool:
             np.testing.assert_allclose(pool.apply_async(bicor, [X]).get(60), expected, atol=1e-12)
     """)
+
+
+def test_a_call_leaves_other_threads_free_to_limit_blas(rng):
+    def limits_within_one():
+        with threadpool_limits(1):
+            return blas_limits()
+
+    bicor(dirty(rng), n_threads=1)
+    with ThreadPoolExecutor(1) as pool:
+        assert set(pool.submit(limits_within_one).result()) == {1}
+
+
+def test_the_last_of_two_overlapping_calls_restores_the_limit():
+    before, second = blas_limits(), limit_blas(1)
+    with ThreadPoolExecutor(1) as pool:
+        with limit_blas(1):
+            pool.submit(second.__enter__).result()
+        assert set(blas_limits()) == {1}
+        pool.submit(second.__exit__, None, None, None).result()
+    assert blas_limits() == before
+
+
+def test_a_call_inside_the_users_limit_leaves_that_in_force(rng):
+    before = blas_limits()
+    with threadpool_limits(1):
+        bicor(dirty(rng))
+        assert set(blas_limits()) == {1}
+    assert blas_limits() == before
+
+
+class PerThreadPool(threading.local):
+    """Like MKL, whose limit each thread sets for itself."""
+
+    num_threads = 8
+
+    def set_num_threads(self, num_threads):
+        self.num_threads = num_threads
+
+
+@pytest.fixture
+def mkl(monkeypatch):
+    pool = PerThreadPool()
+    monkeypatch.setattr(blas, "_pools", lambda per_thread: [pool] * per_thread)
+    return pool
+
+
+def test_a_limit_for_each_thread_reaches_every_thread_of_a_call(mkl):
+    both_started = threading.Barrier(2, timeout=60)
+
+    def limits(item, run):
+        both_started.wait()
+        return mkl.num_threads, on_a_thread(lambda: mkl.num_threads)
+
+    assert Run(2).map(limits, range(2)) == [(1, 1), (1, 1)]
+    assert mkl.num_threads == 8
+
+
+def test_a_limit_for_each_thread_is_restored_while_another_call_runs(mkl):
+    def call():
+        with limit_blas(2):
+            inside = mkl.num_threads
+        return inside, mkl.num_threads
+
+    with limit_blas(1), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(call).result() == (2, 8)
+        assert mkl.num_threads == 1
