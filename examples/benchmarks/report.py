@@ -57,18 +57,17 @@ def draw_chart(facts: str, results: list[Any]) -> None:
     shown = [result for result in results if not isinstance(result, Missing)]
     figure = Figure((9.5, 1.4 + 0.22 * len(shown)), layout="constrained")
     ax = figure.subplots()
-    for y, result in enumerate(shown):
-        case, ratio = result.case, result.ratio
+    for y, ratio in enumerate(result.ratio for result in shown):
         ax.barh(y, ratio - 1, left=1, color="tab:blue" if ratio >= 1 else "tab:red")
-        marks = [mark for mark in (case.required, case.aim) if mark]
-        ax.text(1.15 * max(ratio, 1, *marks), y, times(ratio), va="center", size="small")
+        ax.text(
+            1.01, y, times(ratio), va="center", size="small", transform=ax.get_yaxis_transform()
+        )
     for name, marker in ("required", "|"), ("aim", "o"):
         marks = [getattr(result.case, name) for result in shown]
         ax.plot(marks, range(len(shown)), marker, color="black", mfc="white", ms=5, label=name)
     names = [f"{result.case.name} ({result.case.peer.name})" for result in shown]
     ax.set_yticks(range(len(shown)), names, size="small")
     ax.set(xscale="log", ylim=(len(shown) - 0.4, -0.6), xlabel="Times faster than the peer")
-    ax.set_xlim(right=4 * ax.get_xlim()[1])
     ax.xaxis.set_major_formatter("{x:,g}")
     ax.legend(loc="lower right")
     figure.supxlabel(textwrap.fill(facts, 170), size="x-small")
