@@ -19,15 +19,18 @@ TOTALS = 3
 EXACT = 4
 CENTRED = 5
 
-# Tiles are corrected in squares of this side, whose sums stay in the first cache.
-SIDE = 32
+# Tiles are corrected in bands of whole rows, which the processor can fetch ahead.
+BAND = 32
 
-# A record is the sums, the sums of squares, and padding against cache conflicts.
-RECORD = 2 * SIDE + 8
+# A record is some sums, and then as many sums of squares. A band's is padded against cache
+# conflicts.
+RECORD = 2 * BAND + 8
 
 
-def add_rows(cells: np.ndarray, starts: tuple, lanes: int, keep: float, record: np.ndarray) -> None:
-    """Add four runs of cells, and their squares, to `keep` times a record."""
+def add_rows(
+    cells: np.ndarray, starts: tuple, lanes: int, keep: float, lost: np.ndarray, place: int
+) -> None:
+    """Add four runs of cells, and their squares, to `keep` times the record at a place."""
     first, second, third, fourth = starts
     # omp simd
     for lane in range(lanes):
@@ -35,27 +38,27 @@ def add_rows(cells: np.ndarray, starts: tuple, lanes: int, keep: float, record: 
         b = at(cells, second + lane)
         c = at(cells, third + lane)
         d = at(cells, fourth + lane)
-        total = keep * record[lane] + ((a + b) + (c + d))
-        squares = keep * at(record, SIDE + lane) + ((a * a + b * b) + (c * c + d * d))
-        record[lane] = total
-        put(record, SIDE + lane, squares)
+        total = keep * at(lost, place + lane) + ((a + b) + (c + d))
+        squares = keep * at(lost, place + lanes + lane) + ((a * a + b * b) + (c * c + d * d))
+        put(lost, place + lane, total)
+        put(lost, place + lanes + lane, squares)
 
 
 def sum_in_gaps(
-    cells: np.ndarray, width: int, left: int, partner: tuple, top: int, lost: np.ndarray
+    side: tuple, left: int, lanes: int, partner: tuple, j: int, lost: np.ndarray, place: int
 ) -> None:
-    """Sum the vectors from `left`, and their squares, over the gaps of the partners from `top`."""
-    lanes, zeros = min(SIDE, width - left), len(cells) // width - 1
-    for j in range(min(SIDE, len(partner[TOTALS]) - top)):
-        start, stop = partner[STARTS][top + j], partner[STARTS][top + j + 1]
-        for k in range(start, max(stop, start + 1), 4):
-            starts = (
-                left + width * (at(partner[ROWS], k) if k < stop else zeros),
-                left + width * (at(partner[ROWS], k + 1) if k + 1 < stop else zeros),
-                left + width * (at(partner[ROWS], k + 2) if k + 2 < stop else zeros),
-                left + width * (at(partner[ROWS], k + 3) if k + 3 < stop else zeros),
-            )
-            add_rows(cells, starts, lanes, float(k > start), lost[j])
+    """Record the sums of some vectors from `left`, over the gaps of the partner's column j."""
+    width = len(side[TOTALS])
+    start, stop = partner[STARTS][j], partner[STARTS][j + 1]
+    zeros = len(side[CELLS]) - width
+    for k in range(start, max(stop, start + 1), 4):
+        starts = (
+            left + (width * at(partner[ROWS], k) if k < stop else zeros),
+            left + (width * at(partner[ROWS], k + 1) if k + 1 < stop else zeros),
+            left + (width * at(partner[ROWS], k + 2) if k + 2 < stop else zeros),
+            left + (width * at(partner[ROWS], k + 3) if k + 3 < stop else zeros),
+        )
+        add_rows(side[CELLS], starts, lanes, float(k > start), lost, place)
 
 
 def shared_spread(m: float, total: float, lost_squares: float, centred: float) -> float:
@@ -74,24 +77,25 @@ def exact_or(product: float, r: float, demands: float) -> float:
 
 
 def correct_row(
-    row: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, i: int, left: int, lost: np.ndarray
+    row: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, i: int, left: int, lost: tuple
 ) -> None:
     """Correct the pairs of a's column i with b's columns from `left`.
 
-    `lost` holds the records of a's square for each of b's columns, then those of b's for a's.
+    `lost` is a record of a's band for each of those columns, and one of them all for column i.
     """
+    lost_a, lost_b = lost
     # The stride is read from the array, since GCC vectorises it only when it is not a constant.
-    record = len(lost) // (2 * SIDE)
-    lane, own = i % SIDE, (SIDE + i % SIDE) * record
+    record, lane, count = len(lost_a) // len(row), i % BAND, len(row) - left
+    lanes = min(BAND, len(a[TOTALS]) - (i - lane))
     total_a, always, centre_a, centre_b = a[TOTALS][i], a[EXACT][i], a[CENTRED], b[CENTRED]
     centre = max(centre_a, centre_b)
     # omp simd
-    for j in range(min(SIDE, len(row) - left)):
+    for j in range(count):
         m = float(at(shared, left + j))
-        sum_a = total_a - at(lost, lane + record * j)
-        sum_b = at(b[TOTALS], left + j) - at(lost, own + j)
-        spread_a = shared_spread(m, sum_a, at(lost, lane + SIDE + record * j), centre_a)
-        spread_b = shared_spread(m, sum_b, at(lost, own + SIDE + j), centre_b)
+        sum_a = total_a - at(lost_a, lane + record * j)
+        sum_b = at(b[TOTALS], left + j) - at(lost_b, j)
+        spread_a = shared_spread(m, sum_a, at(lost_a, lane + lanes + record * j), centre_a)
+        spread_b = shared_spread(m, sum_b, at(lost_b, count + j), centre_b)
         product = at(row, left + j)
         r = (m * product - centre * sum_a * sum_b) / np.sqrt(spread_a * spread_b)
         result = checked(r, lesser(spread_a, spread_b), m)
@@ -108,21 +112,19 @@ def count_cancelled(row: np.ndarray) -> int:
 
 def correct_share(
     tile: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, upper: bool, first: int, step: int
-) -> None:
-    """Do one thread's share of the squares."""
+) -> int:
+    """Do one thread's share of the bands, and count the pairs that cancel."""
     height, width = tile.shape
-    lost = np.zeros((2, SIDE, RECORD))
-    flat = lost.reshape(2 * SIDE * RECORD)
-    square = 0
-    for top in range(0, height, SIDE):
-        for left in range(top if upper else 0, width, SIDE):
-            square += 1
-            if square % step != first:
-                continue
-            sum_in_gaps(a[CELLS], height, top, b, left, lost[0])
-            sum_in_gaps(b[CELLS], width, left, a, top, lost[1])
-            for i in range(top, min(top + SIDE, height)):
-                correct_row(tile[i], shared[i], a, b, i, left, flat)
+    lost, cancelled = (np.zeros(RECORD * width), np.zeros(2 * width)), 0
+    for top in range(first * BAND, height, step * BAND):
+        left, lanes = top if upper else 0, min(BAND, height - top)
+        for j in range(left, width):
+            sum_in_gaps(a, top, lanes, b, j, lost[0], RECORD * (j - left))
+        for i in range(top, top + lanes):
+            sum_in_gaps(b, left, width - left, a, i, lost[1], 0)
+            correct_row(tile[i], shared[i], a, b, i, left, lost)
+            cancelled += count_cancelled(tile[i])
+    return cancelled
 
 
 # pythran export correct(
@@ -136,10 +138,8 @@ def correct(
 
     Pairs for which the subtraction cancels become infinite. Returns their number.
     """
-    # omp parallel for num_threads(n_threads)
-    for thread in range(n_threads):
-        correct_share(tile, shared, a, b, upper, thread, n_threads)
     cancelled = 0
-    for i in range(len(tile)):
-        cancelled += count_cancelled(tile[i])
+    # omp parallel for num_threads(n_threads) reduction(+:cancelled)
+    for thread in range(n_threads):
+        cancelled += correct_share(tile, shared, a, b, upper, thread, n_threads)
     return cancelled
