@@ -70,12 +70,17 @@ class Measure(ABC):
     def compute(self, a: Any, b: Any, is_diagonal: bool, run: Run) -> tuple[np.ndarray, Any]:
         """Return a tile's values and numbers of rows. A diagonal tile needs only its upper half."""
 
-    def tile_width(self, pair_cost: float, n_rows: int, n_columns: int) -> int:
+    def tile_width(self, pair_cost: float, plan: Plan, widest: Table) -> int:
         """Choose the width from the job alone, so that threads never move a tile's boundaries."""
         least = math.sqrt(MIN_TILE_NANOSECONDS / pair_cost)
         most = math.sqrt(MAX_TILE_NANOSECONDS / pair_cost)
-        wanted = max(least, MIN_SPLIT_WIDTH, n_columns / MIN_BLOCKS)
-        return math.ceil(min(wanted, most, MAX_WIDTH, MAX_BLOCK_CELLS / n_rows))
+        wanted = max(least, MIN_SPLIT_WIDTH, widest.n_columns / MIN_BLOCKS)
+        wanted = min(wanted, MAX_WIDTH) * self.widening(plan, widest)
+        return math.ceil(min(wanted, most, MAX_BLOCK_CELLS / plan.n_rows))
+
+    def widening(self, plan: Plan, table: Table) -> float:
+        """Return how many times wider than usual the table's blocks should be."""
+        return 1
 
     def select_rows(self, x: Table, y: Table | None) -> tuple[Table, Table | None]:
         """Return the tables as the measure uses them."""
@@ -106,7 +111,7 @@ class Tiling:
         cost = measure.pair_cost(self.plan)
         self._has_long_pairs = cost > LONG_PAIR_NANOSECONDS
         self.run = run.sized_for_products(cost * p * q + CELL_NANOSECONDS * n * (p + q))
-        width = int(min(measure.tile_width(cost, n, max(p, q)), max_width))
+        width = int(min(measure.tile_width(cost, self.plan, y if y and q > p else x), max_width))
         self.x_spans = spans(p, width)
         self.y_spans = self.x_spans if y is None else spans(q, width)
         self._prepare()

@@ -22,6 +22,12 @@ NEARLY_PERFECT_IN_FLOAT32 = 1 - 2e-5
 LAST_BITS = 2.0**-50
 LAST_BITS_IN_FLOAT32 = 2.0**-21
 
+# The columns in a group of bicor's; see bicor/README.md.
+LANES = 32
+
+# The zeros after Pearson's panels, which stand for a row of any panel; see correlation/gap_sums.py.
+SPARE = 48
+
 # The points in a block of the pair search, and the axes that it measures in one step.
 BLOCK = 64
 STEP = 4

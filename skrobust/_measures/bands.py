@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _kernels
 from .._engine.columns import aligned_empty, load_columns
+from .._kernels.constants import SPARE
 from .._runtime.run import Run
 from .._tables.rescaling import power_of_two, refuse_vanishing
 from .._tables.table import Table, is_kernel_array, kernel_array, largest_in_columns, spans
-from .pearson import SPARE
 
 Result = TypeVar("Result")
 

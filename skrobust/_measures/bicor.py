@@ -8,17 +8,18 @@ import numpy as np
 from .. import _kernels
 from .._engine.columns import Columns, aligned_empty, sort_columns
 from .._engine.tiles import Plan
+from .._kernels.constants import LANES
 from .._runtime.arguments import check_choice, check_real
 from .._runtime.diagnostics import Diagnostics, WarningTemplate, ZeroMADWarning
 from .._runtime.run import Run
 from .._tables.table import Table, kernel_positions
-from .dot_product import DotProduct, KernelInputs, Vectors, sides_losing
-from .measure import BlockPair, applies_to, check_sides
+from .dot_product import DotProduct, KernelInputs, Vectors, multiply, sides_losing
+from .measure import Block, BlockPair, applies_to, check_sides
 
 _pairs = _kernels.load("bicor_pairs")
 
-# As in _kernels/bicor/groups.py.
-LANES = 32
+# Any wider, and a job would have too few tiles for its threads.
+WIDENING = 1.6
 
 _OUTCOMES = {
     "individual": "Pearson's standardisation is used for them there; see pearson_fallback.",
@@ -67,10 +68,12 @@ class Bicor(DotProduct):
         problem = "The MAD is zero in {columns}, on all rows or on those shared with a partner. "
         return WarningTemplate(ZeroMADWarning, problem + _OUTCOMES[self.pearson_fallback])
 
-    def tile_width(self, pair_cost: float, n_rows: int, n_columns: int) -> int:
-        """Choose a width that leaves no lanes empty, since a group costs the same if it has few."""
-        width = super().tile_width(pair_cost, n_rows, n_columns)
-        return width if width < 2 * LANES else LANES * round(width / LANES)
+    def widening(self, plan: Plan, table: Table) -> float:
+        """Widen blocks in which few columns have gaps, so that those fill groups and share fits."""
+        if not self.repairs(plan):
+            return 1
+        n_with_gaps = np.count_nonzero(np.isnan(table.values.min(axis=0)))
+        return WIDENING if 0 < 2 * n_with_gaps < table.n_columns else 1
 
     def kernel_inputs(
         self, columns: Columns, table: Table, span: slice, plan: Plan, run: Run
@@ -104,16 +107,45 @@ class Bicor(DotProduct):
         y = applies_to(self.robust, "Y") and broken <= {"X"}
         return replace(self, robust=x if x == y else "x" if x else "y")
 
+    def correlate(self, pairs: BlockPair, run: Run) -> np.ndarray:
+        """Multiply and repair, unless the repair would leave nothing of the product."""
+        if not (self._has_gaps_in_each_group(pairs.a) or self._has_gaps_in_each_group(pairs.b)):
+            return super().correlate(pairs, run)
+        values = np.empty((len(pairs.a.counts), len(pairs.b.counts)))
+        left_over = self._do_squares(values, pairs, run)
+        if left_over.any():
+            np.copyto(values, multiply(pairs), where=left_over)
+            self._do_left_over(values, pairs, left_over, run)
+        return values
+
     def repair(self, values: np.ndarray, pairs: BlockPair, run: Run) -> None:
         """Compute again only the sides that lose more rows than the allowance."""
-        a, b = pairs.a, pairs.b
-        allowance, left_over = self.allowance(a.n_rows), np.full(values.shape, self.paired)
-        if not self.paired:
-            blocks, flat = (a.state.framed(), b.state.framed()), (values.ravel(), left_over.ravel())
-            scratch = _scratch(a.n_rows, run.n_threads)
-            _pairs.correlate(*blocks, allowance, pairs.is_diagonal, *flat, *scratch)
+        left_over = (
+            np.ones(values.shape, bool) if self.paired else self._do_squares(values, pairs, run)
+        )
         if left_over.any():
-            self.redo(values, pairs, sides_losing(pairs, allowance) * left_over, run)
+            self._do_left_over(values, pairs, left_over, run)
+
+    def _has_gaps_in_each_group(self, block: Block) -> bool:
+        if not isinstance(block.state, FramedVectors):
+            return False
+        last_of_first_group = block.state.order[:LANES][-1]
+        return bool(block.n_rows - block.counts[last_of_first_group] > self.allowance(block.n_rows))
+
+    def _do_squares(self, values: np.ndarray, pairs: BlockPair, run: Run) -> np.ndarray:
+        """Write the squares that have gaps beyond the allowance, and mark the pairs left over."""
+        a, b, left_over = pairs.a, pairs.b, np.zeros(values.shape, bool)
+        blocks, flat = (a.state.framed(), b.state.framed()), (values.ravel(), left_over.ravel())
+        scratch = _scratch(a.n_rows, run.n_threads)
+        _pairs.correlate(*blocks, self.allowance(a.n_rows), pairs.is_diagonal, *flat, *scratch)
+        return left_over
+
+    def _do_left_over(
+        self, values: np.ndarray, pairs: BlockPair, left_over: np.ndarray, run: Run
+    ) -> None:
+        self.redo(
+            values, pairs, sides_losing(pairs, self.allowance(pairs.a.n_rows)) * left_over, run
+        )
 
 
 def _scratch(n_rows: int, n_threads: int) -> list[np.ndarray]:

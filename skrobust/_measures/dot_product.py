@@ -89,8 +89,7 @@ class DotProduct(Correlation):
     def correlate(self, pairs: BlockPair, run: Run) -> np.ndarray:
         """Multiply the own vectors, and repair the pairs that `quick` does not let off."""
         a, b = pairs.a, pairs.b
-        values: np.ndarray = a.state.unit @ b.state.unit.T
-        _distances.refine(values, a.state.unit, b.state.unit, pairs.is_diagonal)
+        values = multiply(pairs)
         if a.state.operands and a.n_rows - min(a.fewest, b.fewest) > self.allowance(a.n_rows):
             self.repair(values, pairs, run)
         return values
@@ -117,6 +116,14 @@ class DotProduct(Correlation):
         self.kernel.redo(a.state.operands, b.state.operands, sides, values, *broken, run.n_threads)
         for block, marked in zip((a, b), broken, strict=True):
             run.diagnostics.add(self.breakdown_warning, block.name, block.start, marked)
+
+
+def multiply(pairs: BlockPair) -> np.ndarray:
+    """Return the products of the own vectors."""
+    a, b = pairs.a.state.unit, pairs.b.state.unit
+    values: np.ndarray = a @ b.T
+    _distances.refine(values, a, b, pairs.is_diagonal)
+    return values
 
 
 def sides_losing(pairs: BlockPair, allowance: int) -> np.ndarray:

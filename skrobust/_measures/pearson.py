@@ -7,16 +7,13 @@ import numpy as np
 from .. import _kernels
 from .._engine.columns import Columns, aligned_empty
 from .._engine.tiles import Plan, product_cost
-from .._kernels.constants import REDO_A, REDO_B
+from .._kernels.constants import REDO_A, REDO_B, SPARE
 from .._runtime.run import Run
 from .._tables.table import Table
 from .dot_product import DotProduct, KernelInputs, Vectors
 from .measure import BlockPair, applies_to, check_sides
 
 _gap_sums = _kernels.load("gap_sums")
-
-# As in the kernel, which reads this far beyond the vectors.
-SPARE = 48
 
 
 @dataclass

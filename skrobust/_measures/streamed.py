@@ -51,11 +51,11 @@ def streamed(measure: Correlation, n_rows: int, p: int, q: int) -> Correlation:
 class StreamedPearson(Pearson):
     """Pearson's correlation of centred columns, whose blocks hold `Moments` and no vectors."""
 
-    def tile_width(self, pair_cost: float, n_rows: int, n_columns: int) -> int:
+    def tile_width(self, pair_cost: float, plan: Plan, widest: Table) -> int:
         """Choose the width from the job alone. Short tables have only a few columns on one side."""
-        if n_rows < MIN_TALL_ROWS:
+        if plan.n_rows < MIN_TALL_ROWS:
             return SHORT_WIDTH
-        return min(max(MIN_TALL_WIDTH, n_columns // MIN_BLOCKS), MAX_WIDTH)
+        return min(max(MIN_TALL_WIDTH, widest.n_columns // MIN_BLOCKS), MAX_WIDTH)
 
     def prepare(self, table: Table, span: slice, plan: Plan, run: Run) -> Block:
         """Return the block of some columns, and note those that are constant."""

@@ -15,14 +15,19 @@ from ..bicor.frames import (
     framed,
     make_frame,
 )
-from ..bicor.groups import LANES, group_size, member, most_gaps
+from ..bicor.groups import count_patterns, group_size, member, most_gaps
 from ..bicor.ranks import rows_by_place, table_size
 from ..bicor.squares import correlate_square, make_arrays, record_of
 from ..bicor.sums import TOTALS, WORK_SIZE, clear, skewed
-from ..common.blocks import VALUES
+from ..common.blocks import VALUES, count_gaps
 from ..common.simd import at, put
 from ..common.vectors import UV, may_be_perfect, snapped
-from ..constants import LAST_BITS, NEARLY_PERFECT
+from ..constants import LANES, LAST_BITS, NEARLY_PERFECT
+
+# The relative costs of the steps in sums.py, and that of starting one, in lanes.
+WEIGH = 3
+MULTIPLY = 1
+LANES_OF_OVERHEAD = 8
 
 
 def own_squares(ordered: np.ndarray, m: int, frame: np.ndarray) -> float:
@@ -77,15 +82,13 @@ def store_square(
                 put(left_over, start + where, True)
 
 
-def takes_lanes(a: tuple, group: int, b: tuple, other: int) -> bool:
-    """Say whether a group should lie in the lanes, and the other be its partners.
-
-    Partners' gaps cost less than those of lanes, but empty lanes cost the most.
-    """
-    size, other_size = group_size(a, group), group_size(b, other)
-    if size > 2 * other_size or other_size > 2 * size:
-        return size > other_size
-    return most_gaps(a, group) <= most_gaps(b, other)
+def cost_in_lanes(a: tuple, group: int, b: tuple, partners: int, allowance: int) -> float:
+    """Return a measure of the time that a square takes if a's group lies in the lanes."""
+    width, n_lanes = group_size(b, partners), group_size(a, group) + LANES_OF_OVERHEAD
+    n_rows = len(a[VALUES][0]) - count_gaps(b, member(b, partners, width >> 1))
+    per_partner = WEIGH + MULTIPLY if most_gaps(a, group) > allowance else MULTIPLY
+    per_row = WEIGH * count_patterns(b, partners, allowance) + per_partner * width
+    return float(n_rows) * n_lanes * per_row
 
 
 def correlate_squares(
@@ -108,7 +111,11 @@ def correlate_squares(
         top, left = number // across * LANES, number % across * LANES
         if (is_symmetric and top > left) or max(most_gaps(a, top), most_gaps(b, left)) <= allowance:
             continue
-        as_given = takes_lanes(a, top, b, left)
+        cost, other_cost = (
+            cost_in_lanes(a, top, b, left, allowance),
+            cost_in_lanes(b, left, a, top, allowance),
+        )
+        as_given = cost <= other_cost
         lanes, partners = (a, b) if as_given else (b, a)
         group, others = (top, left) if as_given else (left, top)
         square = group, others, allowance, is_symmetric and top == left

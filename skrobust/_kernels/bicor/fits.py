@@ -16,15 +16,15 @@ from ..bicor.frames import (
     UNIT,
     fit_sorted,
 )
-from ..bicor.groups import EXAMPLE, LANES, N_PATTERNS, count_deleted, gap_row
+from ..bicor.groups import EXAMPLE, N_PATTERNS, count_deleted, gap_row, most_deleted
 from ..bicor.medians import fit_by_ranks
 from ..bicor.options import is_robust, outlier_cap
-from ..bicor.ranks import MAX_ROWS, N_KEPT, count_kept
-from ..common.blocks import COUNTS, OPTIONS, OWN_VECTORS, SORTED, VALUES, mark_lost
+from ..bicor.ranks import MAX_ROWS, N_KEPT, are_few, count_kept, count_lost
+from ..common.blocks import COUNTS, OPTIONS, OWN_VECTORS, PLACES, SORTED, VALUES, mark_lost
 from ..common.deletion import keep_unmarked
 from ..common.simd import at, put
 from ..common.vectors import MIN_SHARED_VARIANCE
-from ..constants import GROUP
+from ..constants import GROUP, LANES
 
 # One thread's workspace for tall columns.
 MARKS = 0
@@ -97,8 +97,8 @@ def fit_column(
     """Write the fits of a's column i for the patterns of a group of b's, which the table holds."""
     assert i >= 0
     n, m, n_lanes = len(a[VALUES][0]), int(a[COUNTS][i]), int(patterns[N_PATTERNS])
-    deletes = count_deleted(b, at(patterns, EXAMPLE + n_lanes - 1), allowance) > 0
-    if not deletes or not a[FRAMES][i][UNIT] > 0:
+    n_deleted = most_deleted(b, patterns, allowance)
+    if n_deleted == 0 or not a[FRAMES][i][UNIT] > 0:
         for lane in range(n_lanes):
             put_fit(fits, lane, own_fit(a[FRAMES][i]))
     elif a[FRAMES][i][NORM] > 0 or n > MAX_ROWS:
@@ -106,7 +106,10 @@ def fit_column(
             fit = fit_directly(a, i, b, at(patterns, EXAMPLE + lane), allowance, workspace)
             put_fit(fits, lane, fit)
     else:
-        search = count_kept(a[ROWS_BY_PLACE][i], n, m, table)
+        if are_few(n_deleted, n):
+            search = count_lost(a[PLACES][i], m, n_deleted, n_lanes, table)
+        else:
+            search = count_kept(a[ROWS_BY_PLACE][i], n, m, table)
         cap = outlier_cap(a[OPTIONS])
         fit_by_ranks(a[SORTED][i], a[FRAMES][i], search, cap, n_lanes, table, fits)
         for lane in range(n_lanes if allowance else 0):

@@ -9,8 +9,7 @@ import numpy as np
 from ..bicor.frames import ORDER
 from ..common.blocks import GAP_ROWS, GAP_STARTS, count_gaps
 from ..common.simd import at, put
-
-LANES = 32
+from ..constants import LANES
 
 # The parts of the array `patterns`.
 PATTERN_OF = 0  # For each column of the group, the number of its pattern.
@@ -54,13 +53,32 @@ def same_pattern(block: tuple, i: int, j: int, allowance: int) -> bool:
     return gap == n_deleted
 
 
+def is_new_pattern(block: tuple, group: int, k: int, allowance: int) -> bool:
+    """Say whether a group's k-th column deletes other rows than the one before it."""
+    if k == 0:
+        return True
+    return not same_pattern(block, member(block, group, k - 1), member(block, group, k), allowance)
+
+
+def count_patterns(block: tuple, group: int, allowance: int) -> int:
+    """Return the number of a group's patterns."""
+    count = 0
+    for k in range(group_size(block, group)):
+        count += is_new_pattern(block, group, k, allowance)
+    return count
+
+
 def find_patterns(block: tuple, group: int, allowance: int, patterns: np.ndarray) -> None:
     """Give each pattern of a group a number. Only neighbours are compared."""
     count = 0
     for k in range(group_size(block, group)):
-        j = member(block, group, k)
-        if k == 0 or not same_pattern(block, at(patterns, EXAMPLE + count - 1), j, allowance):
-            put(patterns, EXAMPLE + count, j)
+        if is_new_pattern(block, group, k, allowance):
+            put(patterns, EXAMPLE + count, member(block, group, k))
             count += 1
         put(patterns, PATTERN_OF + k, count - 1)
     patterns[N_PATTERNS] = count
+
+
+def most_deleted(block: tuple, patterns: np.ndarray, allowance: int) -> int:
+    """Return the most rows that one of a group's patterns deletes."""
+    return count_deleted(block, at(patterns, EXAMPLE + patterns[N_PATTERNS] - 1), allowance)

@@ -13,11 +13,11 @@ from ..bicor.frames import (
     UNIT,
     centre_in_frame,
 )
-from ..bicor.groups import LANES
 from ..bicor.options import TAIL_LIMIT
-from ..bicor.ranks import N_KEPT, START, find_places, gather, start_at
+from ..bicor.ranks import FOUND, N_KEPT, START, find_places, gather, start_at
 from ..common.biweight import MADS_TO_ZERO_WEIGHT
 from ..common.simd import add, at, greater, lesser, put
+from ..constants import LANES
 
 # The array `fits` is rows of LANES numbers: the parts of a fit, and then these.
 LOWER = FIT_SIZE * LANES  # The two parts of a median; see order_statistics.py.
@@ -51,7 +51,7 @@ def find_medians(
         put(table, START + lane, 0)
     for offset, out in (-1, LOWER), (0, HALF_STEP):
         find_places(table, search, (0, 0), offset, 1)
-        gather(ordered, table, n_lanes, fits, out)
+        gather(ordered, table, FOUND, n_lanes, fits, out)
     # omp simd
     for lane in range(LANES):
         half_step = 0.5 * (at(fits, HALF_STEP + lane) - at(fits, LOWER + lane))
@@ -88,14 +88,14 @@ def find_mads(
     while step:
         for halves, out in (0, FIRST), (1, AFTER):
             find_places(table, search, (lowest, highest), step - 1, halves)
-            gather(ordered, table, n_lanes, fits, out)
+            gather(ordered, table, FOUND, n_lanes, fits, out)
         # omp simd
         for lane in range(LANES):
             add(table, START + lane, step_if_too_low(fits, lane, float(step)))
         highest, step = highest + step, step >> 1
     for offset, halves, out in (-1, 0, BEFORE), (0, 0, FIRST), (-1, 1, LAST), (0, 1, AFTER):
         find_places(table, search, (lowest, highest), offset, halves)
-        gather(ordered, table, n_lanes, fits, out)
+        gather(ordered, table, FOUND, n_lanes, fits, out)
     # omp simd
     for lane in range(LANES):
         put(fits, MAD + lane, mad_of(table, fits, lane))
@@ -131,7 +131,7 @@ def find_quantiles(
     starts = start_at(table, search, share, 0.0)
     for offset in range(2):
         find_places(table, search, starts, offset, 0)
-        gather(ordered, table, n_lanes, fits, out + offset * LANES)
+        gather(ordered, table, FOUND, n_lanes, fits, out + offset * LANES)
     # omp simd
     for lane in range(LANES):
         put(fits, out + lane, quantile_of(table, fits, out, share, lane))
@@ -162,13 +162,13 @@ def fit_by_ranks(
 ) -> None:
     """Write the fits of a column whose kept values have been counted.
 
-    The nearest half seldom moves by more than twice the root of the number of values that are
+    The nearest half seldom moves by more than the root of the number of values that are
     lost. So it is sought there first.
     """
-    (_n, m, fewest), origin, unit = search, frame[ORIGIN], frame[UNIT]
+    (_n, m, fewest, _has_few_gaps), origin, unit = search, frame[ORIGIN], frame[UNIT]
     find_medians(ordered, search, n_lanes, table, fits)
     span, is_done = 4, False
-    while span * span < 16 * (m - fewest) and 4 * span <= m:
+    while span * span < 4 * (m - fewest) and 4 * span <= m:
         span *= 2
     while not is_done:
         is_all = 2 * span > m

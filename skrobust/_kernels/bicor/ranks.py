@@ -1,14 +1,16 @@
 """Find a column's kept values by their rank, for many patterns at once and with no copy.
 
 Each pattern has a lane. `table` holds, for each place of the sorted column, how many values up to
-there are kept. The value of rank t then lies after all the places whose count is at most t. Counts
-have 16 bits, so that one vector instruction serves 8 or 16 lanes.
+there are kept. The value of rank t then lies after all the places whose count is at most t. Where
+gaps are few, only the places that are lost are counted, and those push the value on from place t.
+Counts have 16 bits, so that one vector instruction serves 8 or 16 lanes.
 """
 
 import numpy as np
 
-from ..bicor.groups import EXAMPLE, LANES, N_PATTERNS, count_deleted, gap_row
+from ..bicor.groups import EXAMPLE, N_PATTERNS, count_deleted, gap_row, most_deleted
 from ..common.simd import at, put
+from ..constants import LANES
 
 MAX_ROWS = 32_000
 
@@ -20,9 +22,19 @@ N_KEPT = 0
 START = LANES  # The rank from which `find_values` counts.
 WANTED = 2 * LANES
 FOUND = 3 * LANES
-KEEPS = 4 * LANES  # For each row of the data, 1 if the pattern keeps it. Then the counts.
+N_DELETED = 4 * LANES
+KEEPS = 5 * LANES  # For each row of the data, 1 if the pattern keeps it. Then the counts.
 
-# A search is (the rows, the column's values, the fewest that a lane keeps).
+# For few gaps it goes on with these instead, which have STRIDE rows each.
+DELETED_ROWS = KEEPS
+LOST_PLACES = DELETED_ROWS + STRIDE * LANES
+LOST_COUNTS = LOST_PLACES + STRIDE * LANES
+NOWHERE = 32_767
+
+# Counting a lost place costs as much as this many places of the whole column.
+COST_OF_GAP = 12
+
+# A search is (the rows, the column's values, the fewest that a lane keeps, whether gaps are few).
 N_VALUES = 1
 FEWEST = 2
 
@@ -60,7 +72,33 @@ def counts_at(n: int, place: int) -> int:
     return KEEPS + (n + 1 + place) * LANES
 
 
+def are_few(n_deleted: int, n: int) -> bool:
+    """Say whether it is quicker to count only the places that are lost."""
+    return n_deleted <= STRIDE and COST_OF_GAP * n_deleted <= n
+
+
 def load_patterns(
+    block: tuple, patterns: np.ndarray, allowance: int, n: int, table: np.ndarray
+) -> None:
+    """Write a group's patterns to the table."""
+    if are_few(most_deleted(block, patterns, allowance), n):
+        list_deleted(block, patterns, allowance, table)
+    else:
+        mark_kept(block, patterns, allowance, n, table)
+
+
+def list_deleted(block: tuple, patterns: np.ndarray, allowance: int, table: np.ndarray) -> None:
+    """List the rows that each pattern deletes. Spare lanes delete none."""
+    for k in range(N_DELETED, LOST_COUNTS + STRIDE * LANES):
+        put(table, k, 0 if k < LOST_PLACES else NOWHERE)
+    for lane in range(patterns[N_PATTERNS]):
+        j = at(patterns, EXAMPLE + lane)
+        put(table, N_DELETED + lane, count_deleted(block, j, allowance))
+        for gap in range(count_deleted(block, j, allowance)):
+            put(table, DELETED_ROWS + gap * LANES + lane, gap_row(block, j, gap))
+
+
+def mark_kept(
     block: tuple, patterns: np.ndarray, allowance: int, n: int, table: np.ndarray
 ) -> None:
     """Mark the rows that each of a group's patterns keeps. Spare lanes keep all."""
@@ -81,7 +119,7 @@ def count_on(table: np.ndarray, count: int, keeps: int, counts: int) -> int:
     return following
 
 
-def count_kept(rows: np.ndarray, n: int, m: int, table: np.ndarray) -> tuple[int, int, int]:
+def count_kept(rows: np.ndarray, n: int, m: int, table: np.ndarray) -> tuple:
     """Fill in the counts of a column with m values, and a stride beyond. Return the search."""
     for place in range(0, m + STRIDE, 4):
         counts = counts_at(n, place)
@@ -97,7 +135,37 @@ def count_kept(rows: np.ndarray, n: int, m: int, table: np.ndarray) -> tuple[int
     # omp simd
     for lane in range(LANES):
         put(table, N_KEPT + lane, at(table, counts_at(n, m - 1) + lane))
-    return n, m, fewest_kept(table)
+    return n, m, fewest_kept(table), False
+
+
+def note_if_lost(table: np.ndarray, entry: int, gap: int, m: int, lane: int) -> None:
+    """Count a deleted place as lost, unless it is spare or the column has no value there."""
+    place = at(table, entry)
+    is_lost = (gap < at(table, N_DELETED + lane)) & (place < m)
+    put(table, entry, place if is_lost else np.int16(NOWHERE))
+    put(table, N_KEPT + lane, at(table, N_KEPT + lane) - (np.int16(1) if is_lost else np.int16(0)))
+
+
+def count_lost(
+    places: np.ndarray, m: int, n_deleted: int, n_lanes: int, table: np.ndarray
+) -> tuple:
+    """Fill in the counts of the places that a column with m values loses. Return the search."""
+    for row in range(0, n_deleted * LANES, LANES):
+        gather(places, table, DELETED_ROWS + row, n_lanes, table, LOST_PLACES + row)
+    for lane in range(LANES):
+        put(table, N_KEPT + lane, m)
+    for gap in range(n_deleted):
+        lost, number, beyond = LOST_PLACES + gap * LANES, np.int16(gap), np.int16(m)
+        # omp simd
+        for lane in range(LANES):
+            note_if_lost(table, lost + lane, number, beyond, lane)
+    for row in range(0, n_deleted * LANES, LANES):
+        # omp simd
+        for lane in range(LANES):
+            place = at(table, LOST_PLACES + row + lane)
+            later = count_above(table, LOST_PLACES + lane, place)
+            put(table, LOST_COUNTS + row + lane, place - np.int16(STRIDE - 1) + later)
+    return len(places), m, fewest_kept(table), True
 
 
 def fewest_kept(table: np.ndarray) -> int:
@@ -129,46 +197,62 @@ def count_above(table: np.ndarray, counts: int, rank: int) -> int:
     return found
 
 
+def wanted_rank(table: np.ndarray, lane: int, offset: int, halves: int) -> int:
+    """Return a lane's rank START + offset + halves * (half of the kept, rounded up)."""
+    half = np.int16(at(table, N_KEPT + lane) + np.int16(1)) >> np.int16(1)
+    return np.int16(at(table, START + lane) + offset + halves * half)
+
+
+def pass_stride(table: np.ndarray, counts: int, rank: int, place: int, beyond: int) -> int:
+    """Move a place on, past each of a stride of counts that is at most the rank."""
+    moved = np.int16(place + np.int16(STRIDE) - count_above(table, counts, rank))
+    moved = moved if moved > np.int16(0) else np.int16(0)
+    return moved if moved < beyond else beyond
+
+
 def find_places(table: np.ndarray, search: tuple, starts: tuple, offset: int, halves: int) -> None:
-    """Find the place of each lane's rank START + offset + halves * (half of the kept, rounded up).
+    """Find the place of each lane's `wanted_rank`.
 
     `starts` bounds START. A rank beyond the kept values gives the place of the NaN after them.
     """
-    (n, m, fewest), (lowest, highest) = search, starts
+    (n, m, fewest, has_few_gaps), (lowest, highest) = search, starts
+    shift, times, beyond = np.int16(offset), np.int16(halves), np.int16(m)
+    if has_few_gaps:
+        # omp simd
+        for lane in range(LANES):
+            rank = wanted_rank(table, lane, shift, times)
+            put(table, FOUND + lane, pass_stride(table, LOST_COUNTS + lane, rank, rank, beyond))
+        return
     first = min(max(lowest + offset + halves * ((fewest + 1) >> 1), 0), m)
     stop = min(highest + offset + halves * ((m + 1) >> 1) + m - fewest, m)
-    shift, times, beyond = np.int16(offset), np.int16(halves), np.int16(m)
     # omp simd
     for lane in range(LANES):
-        half = np.int16(at(table, N_KEPT + lane) + np.int16(1)) >> np.int16(1)
-        put(table, WANTED + lane, at(table, START + lane) + shift + times * half)
+        put(table, WANTED + lane, wanted_rank(table, lane, shift, times))
         put(table, FOUND + lane, first)
     for place in range(first, stop, STRIDE):
         counts = counts_at(n, place)
         # omp simd
         for lane in range(LANES):
-            above = count_above(table, counts + lane, at(table, WANTED + lane))
-            found = np.int16(at(table, FOUND + lane) + np.int16(STRIDE) - above)
-            put(table, FOUND + lane, at_most(found, beyond))
+            wanted = at(table, WANTED + lane)
+            found = pass_stride(table, counts + lane, wanted, at(table, FOUND + lane), beyond)
+            put(table, FOUND + lane, found)
 
 
-def at_most(place: int, limit: int) -> int:
-    """Return the lesser."""
-    return place if place < limit else limit
-
-
-def value_found(ordered: np.ndarray, table: np.ndarray, lane: int) -> float:
-    """Return the value at the place that has been found in a lane."""
-    return at(ordered, int(at(table, FOUND + lane)))
+def look_up(source: np.ndarray, table: np.ndarray, entry: int) -> float:
+    """Return the value at the position that an entry of the table gives."""
+    return at(source, int(at(table, entry)))
 
 
 def gather(
-    ordered: np.ndarray, table: np.ndarray, n_lanes: int, values: np.ndarray, out: int
+    source: np.ndarray, table: np.ndarray, row: int, n_lanes: int, values: np.ndarray, out: int
 ) -> None:
-    """Write, from `out`, the values at the places that have been found."""
+    """Write, from `out`, the values at the positions in a row of the table."""
     for lane in range(0, n_lanes, 4):
-        first, second = value_found(ordered, table, lane), value_found(ordered, table, lane + 1)
-        third, fourth = value_found(ordered, table, lane + 2), value_found(ordered, table, lane + 3)
+        first, second = look_up(source, table, row + lane), look_up(source, table, row + lane + 1)
+        third, fourth = (
+            look_up(source, table, row + lane + 2),
+            look_up(source, table, row + lane + 3),
+        )
         put(values, out + lane, first)
         put(values, out + lane + 1, second)
         put(values, out + lane + 2, third)

@@ -9,7 +9,6 @@ import numpy as np
 from ..bicor.fits import fit_column, make_workspace
 from ..bicor.frames import FIT_SIZE, FRAMES, ORIGIN, OWN_SQUARES, SKEW, UNIT
 from ..bicor.groups import (
-    LANES,
     PATTERN_OF,
     PATTERNS_SIZE,
     count_deleted,
@@ -45,6 +44,7 @@ from ..bicor.sums import (
 from ..common.blocks import OPTIONS, OWN_VECTORS, VALUES
 from ..common.simd import add, at, greater, put
 from ..common.vectors import N_SUMS, UU, UV, VV
+from ..constants import LANES
 
 # Long sums go band by band, or their rounding errors would pile up on discrete data.
 BAND = 32 * CHUNK
@@ -260,8 +260,10 @@ def correlate_square(
         put(work, ORIGINS + lane, a[FRAMES][member(a, group, lane)][ORIGIN])
         put(work, UNITS + lane, a[FRAMES][member(a, group, lane)][UNIT])
     for k in range(width):
+        totals = record_of(k) + TOTALS
+        # omp simd
         for entry in range(N_SUMS * LANES):
-            put(work, record_of(k) + TOTALS + entry, 0.0)
+            put(work, totals + entry, 0.0)
     for band in range(0, n, BAND):
         for first_row in range(band, min(band + BAND, n), CHUNK):
             sum_chunk(a, b, square, redo_partners, first_row, arrays, work)

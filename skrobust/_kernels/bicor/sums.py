@@ -7,11 +7,11 @@ Rows are taken STEP at a time, so that a lane's fit and sums are loaded once for
 import numpy as np
 
 from ..bicor.frames import CENTRE, FAR, FIT_SIZE, LIMIT, SKEW, framed
-from ..bicor.groups import LANES
 from ..bicor.medians import FITS_SIZE
 from ..common.hints import Function
 from ..common.simd import at, greater, lesser, put
 from ..common.vectors import N_SUMS, UU, UV, VV
+from ..constants import LANES
 
 CHUNK = 32
 STEP = 4
@@ -153,8 +153,9 @@ def add_products(
     work: np.ndarray, uv: int, u: int, v_0: float, v_1: float, v_2: float, v_3: float
 ) -> None:
     """Add to the sum at `uv` the products of the partner's entries with a lane's, from `u` on."""
-    total = at(work, uv) + v_0 * at(work, u) + v_1 * at(work, u + LANES)
-    put(work, uv, total + v_2 * at(work, u + 2 * LANES) + v_3 * at(work, u + 3 * LANES))
+    first = v_0 * at(work, u) + v_1 * at(work, u + LANES)
+    second = at(work, uv) + v_2 * at(work, u + 2 * LANES) + v_3 * at(work, u + 3 * LANES)
+    put(work, uv, first + second)
 
 
 def multiply_own(work: np.ndarray, record: int, rows: np.ndarray, count: int, lanes: tuple) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.simd import at, lesser, put
 from ..common.vectors import MIN_SHARED_VARIANCE, may_be_perfect, sign_of, snapped
-from ..constants import LAST_BITS, NEARLY_PERFECT
+from ..constants import LAST_BITS, NEARLY_PERFECT, SPARE
 
 # alias Side = (panels: float64[], gap_starts: int64[], gap_rows: uint32[],
 #     totals: float64[], exact: float64[], centred: float)
@@ -21,8 +21,7 @@ EXACT = 4  # 1 for each column with more gaps than `quick` overlooks.
 CENTRED = 5  # 1, or 0 under `cosine`.
 
 # Tiles are corrected in bands of whole rows, which the processor can fetch ahead.
-BAND = 48
-SPARE = 48
+BAND = SPARE
 
 # A record is some sums, and then as many sums of squares. A band's is padded against cache
 # conflicts.
