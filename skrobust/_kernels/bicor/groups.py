@@ -12,9 +12,9 @@ from ..common.simd import at, put
 from ..constants import LANES
 
 # The parts of the array `patterns`.
-PATTERN_OF = 0  # For each column of the group, the number of its pattern.
-EXAMPLE = LANES  # For each pattern, a column of the block that has it.
-N_PATTERNS = 2 * LANES
+PATTERN_OF = 0  # For each column of the group, the number of its pattern. Then their count.
+EXAMPLE = LANES + 1  # For each pattern, a column of the block that has it.
+N_PATTERNS = EXAMPLE + LANES
 PATTERNS_SIZE = N_PATTERNS + 1
 
 
@@ -76,6 +76,7 @@ def find_patterns(block: tuple, group: int, allowance: int, patterns: np.ndarray
             put(patterns, EXAMPLE + count, member(block, group, k))
             count += 1
         put(patterns, PATTERN_OF + k, count - 1)
+    put(patterns, PATTERN_OF + group_size(block, group), count)
     patterns[N_PATTERNS] = count
 
 

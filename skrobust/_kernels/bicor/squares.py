@@ -39,6 +39,7 @@ from ..bicor.sums import (
     multiply_own,
     multiply_weighted,
     skewed,
+    weigh_both,
     weigh_lanes,
 )
 from ..common.blocks import OPTIONS, OWN_VECTORS, VALUES
@@ -58,9 +59,7 @@ LANE_PATTERNS = 1
 PARTNER_PATTERNS = 2
 ROWS = 3
 GAPS_PASSED = 4  # For each partner, its gaps in the chunks that are done.
-IS_SKEWED = (
-    5  # For each record, whether any of the lanes' fits is; then the same for the partner's.
-)
+IS_SKEWED = 5  # For each record, whether a fit of the lanes is; then the same for the partner's.
 
 
 def make_arrays(n: int) -> tuple:
@@ -177,6 +176,34 @@ def mark_deleted(
     return deleted
 
 
+def sum_partner(
+    k: int,
+    redo_partner: bool,
+    arrays: tuple,
+    work: np.ndarray,
+    rows: np.ndarray,
+    count: int,
+    lanes: tuple,
+) -> None:
+    """Add the listed rows to the sums of the k-th partner, which has been loaded."""
+    record, is_first = record_of(k), starts_pattern(arrays[PARTNER_PATTERNS], k)
+    skews_lanes, skews_partner = at(arrays[IS_SKEWED], k), at(arrays[IS_SKEWED], LANES + k)
+    is_alone = is_first and starts_pattern(arrays[PARTNER_PATTERNS], k + 1)
+    if is_alone and redo_partner and not (skews_lanes or skews_partner):
+        weigh_both(work, record, rows, count, lanes)
+        return
+    if is_first and skews_lanes:
+        weigh_lanes(skewed, work, record, rows, count, lanes)
+    elif is_first:
+        weigh_lanes(even, work, record, rows, count, lanes)
+    if not redo_partner:
+        multiply_own(work, record, rows, count, lanes)
+    elif skews_partner:
+        multiply_weighted(skewed, work, record, rows, count, lanes)
+    else:
+        multiply_weighted(even, work, record, rows, count, lanes)
+
+
 def sum_chunk(
     a: tuple,
     b: tuple,
@@ -194,7 +221,7 @@ def sum_chunk(
         load_lane(a[VALUES][member(a, group, lane)], first_row, n_rows, work, lane)
     frame_lanes(n_rows, n_lanes, work)
     for k in range(group_size(b, partners)):
-        j, record = member(b, partners, k), record_of(k)
+        j = member(b, partners, k)
         assert j >= 0
         lanes = (k + 1) // VECTOR * VECTOR if is_diagonal else 0, n_lanes
         if redo_partners:
@@ -206,16 +233,7 @@ def sum_chunk(
             deleted = mark_deleted(b, j, allowance, first_row, arrays[GAPS_PASSED], k)
             if deleted != listed:
                 listed, count = deleted, list_rows(deleted, n_rows, rows)
-            if at(arrays[IS_SKEWED], k):
-                weigh_lanes(skewed, work, record, rows, count, lanes)
-            else:
-                weigh_lanes(even, work, record, rows, count, lanes)
-        if not redo_partners:
-            multiply_own(work, record, rows, count, lanes)
-        elif at(arrays[IS_SKEWED], LANES + k):
-            multiply_weighted(skewed, work, record, rows, count, lanes)
-        else:
-            multiply_weighted(even, work, record, rows, count, lanes)
+        sum_partner(k, redo_partners, arrays, work, rows, count, lanes)
 
 
 def end_band(work: np.ndarray, record: int) -> None:

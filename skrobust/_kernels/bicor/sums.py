@@ -25,9 +25,7 @@ TOTALS = SUMS + N_SUMS * LANES
 RECORD = TOTALS + (N_SUMS + 1) * LANES  # Padded against cache conflicts.
 
 # The parts of the array `work`, which starts on a cache line, with the `fits` of medians.py.
-FRAMED = (
-    FITS_SIZE  # For each row and lane, the value in the column's frame. An extra row is all gaps.
-)
+FRAMED = FITS_SIZE  # For each row and lane, the value in its frame. An extra row is all gaps.
 GAPS = FRAMED + (CHUNK + 1) * LANES  # The same with 0 for each value.
 WEIGHTED = GAPS + (CHUNK + 1) * LANES  # For each listed row, the deviations times their weights.
 ORIGINS = WEIGHTED + CHUNK * LANES
@@ -124,6 +122,17 @@ def partner_in(work: np.ndarray, step: tuple) -> tuple:
     )
 
 
+def starts_of(step: tuple, part: int) -> tuple:
+    """Return where a part of the work has the rows of a step."""
+    row_0, row_1, row_2, row_3 = step
+    return part + row_0 * LANES, part + row_1 * LANES, part + row_2 * LANES, part + row_3 * LANES
+
+
+def add_four(work: np.ndarray, total: int, p_0: float, p_1: float, p_2: float, p_3: float) -> None:
+    """Add a step's products to the sum at `total`."""
+    put(work, total, at(work, total) + p_0 + p_1 + p_2 + p_3)
+
+
 def weigh_lanes(
     weigh: "Function", work: np.ndarray, record: int, rows: np.ndarray, count: int, lanes: tuple
 ) -> None:
@@ -131,18 +140,15 @@ def weigh_lanes(
     (first, stop), zero = lanes, at(work, PARTNER + CHUNK)
     fits, uu = record + LANE_FITS, record + SUMS + UU * LANES
     for k in range(0, count, STEP):
-        step, out = step_from(rows, k), WEIGHTED + k * LANES
-        row_0, row_1 = FRAMED + step[0] * LANES, FRAMED + step[1] * LANES
-        row_2, row_3 = FRAMED + step[2] * LANES, FRAMED + step[3] * LANES
+        row_0, row_1, row_2, row_3 = starts_of(step_from(rows, k), FRAMED)
+        out = WEIGHTED + k * LANES
         # omp simd
         for lane in range(first, stop):
             u_0 = weighted(weigh, at(work, row_0 + lane), work, fits + lane, zero)
             u_1 = weighted(weigh, at(work, row_1 + lane), work, fits + lane, zero)
             u_2 = weighted(weigh, at(work, row_2 + lane), work, fits + lane, zero)
             u_3 = weighted(weigh, at(work, row_3 + lane), work, fits + lane, zero)
-            put(
-                work, uu + lane, at(work, uu + lane) + u_0 * u_0 + u_1 * u_1 + u_2 * u_2 + u_3 * u_3
-            )
+            add_four(work, uu + lane, u_0 * u_0, u_1 * u_1, u_2 * u_2, u_3 * u_3)
             put(work, out + lane, u_0)
             put(work, out + LANES + lane, u_1)
             put(work, out + 2 * LANES + lane, u_2)
@@ -175,10 +181,8 @@ def multiply_weighted(
     (first, stop), zero = lanes, at(work, PARTNER + CHUNK)
     fits, uv, vv = record + PARTNER_FITS, record + SUMS + UV * LANES, record + SUMS + VV * LANES
     for k in range(0, count, STEP):
-        step = step_from(rows, k)
-        y_0, y_1, y_2, y_3 = partner_in(work, step)
-        row_0, row_1 = GAPS + step[0] * LANES, GAPS + step[1] * LANES
-        row_2, row_3 = GAPS + step[2] * LANES, GAPS + step[3] * LANES
+        y_0, y_1, y_2, y_3 = partner_in(work, step_from(rows, k))
+        row_0, row_1, row_2, row_3 = starts_of(step_from(rows, k), GAPS)
         # omp simd
         for lane in range(first, stop):
             v_0 = weighted(weigh, y_0 + at(work, row_0 + lane), work, fits + lane, zero)
@@ -186,6 +190,26 @@ def multiply_weighted(
             v_2 = weighted(weigh, y_2 + at(work, row_2 + lane), work, fits + lane, zero)
             v_3 = weighted(weigh, y_3 + at(work, row_3 + lane), work, fits + lane, zero)
             add_products(work, uv + lane, WEIGHTED + k * LANES + lane, v_0, v_1, v_2, v_3)
-            put(
-                work, vv + lane, at(work, vv + lane) + v_0 * v_0 + v_1 * v_1 + v_2 * v_2 + v_3 * v_3
-            )
+            add_four(work, vv + lane, v_0 * v_0, v_1 * v_1, v_2 * v_2, v_3 * v_3)
+
+
+def weigh_both(work: np.ndarray, record: int, rows: np.ndarray, count: int, lanes: tuple) -> None:
+    """Do `weigh_lanes` and `multiply_weighted` at once for even fits, and store no lanes."""
+    (first, stop), zero = lanes, at(work, PARTNER + CHUNK)
+    lane_fits, fits, sums = record + LANE_FITS, record + PARTNER_FITS, record + SUMS
+    for k in range(0, count, STEP):
+        y_0, y_1, y_2, y_3 = partner_in(work, step_from(rows, k))
+        row_0, row_1, row_2, row_3 = starts_of(step_from(rows, k), 0)
+        # omp simd
+        for lane in range(first, stop):
+            u_0 = weighted(even, at(work, FRAMED + row_0 + lane), work, lane_fits + lane, zero)
+            v_0 = weighted(even, y_0 + at(work, GAPS + row_0 + lane), work, fits + lane, zero)
+            u_1 = weighted(even, at(work, FRAMED + row_1 + lane), work, lane_fits + lane, zero)
+            v_1 = weighted(even, y_1 + at(work, GAPS + row_1 + lane), work, fits + lane, zero)
+            u_2 = weighted(even, at(work, FRAMED + row_2 + lane), work, lane_fits + lane, zero)
+            v_2 = weighted(even, y_2 + at(work, GAPS + row_2 + lane), work, fits + lane, zero)
+            u_3 = weighted(even, at(work, FRAMED + row_3 + lane), work, lane_fits + lane, zero)
+            v_3 = weighted(even, y_3 + at(work, GAPS + row_3 + lane), work, fits + lane, zero)
+            add_four(work, sums + UU * LANES + lane, u_0 * u_0, u_1 * u_1, u_2 * u_2, u_3 * u_3)
+            add_four(work, sums + UV * LANES + lane, u_0 * v_0, u_1 * v_1, u_2 * v_2, u_3 * v_3)
+            add_four(work, sums + VV * LANES + lane, v_0 * v_0, v_1 * v_1, v_2 * v_2, v_3 * v_3)
