@@ -13,6 +13,7 @@ from .._tables.table import CHUNK_CELLS, kernel_positions, row_chunks
 _kernel = _kernels.load("columns")
 
 CACHE_LINE = 64
+VECTOR_BYTES = 32
 
 
 class Columns(NamedTuple):
@@ -105,8 +106,11 @@ def aligned_empty(size: int, dtype: Any = np.float64) -> np.ndarray:
 
 
 def mark_by_rows(columns: Columns, run: Run) -> np.ndarray:
-    """Return `present` in the shape (rows, columns)."""
-    return transpose(columns.present, np.empty(columns.present.shape[::-1], np.uint8), run)
+    """Return `present` in the shape (rows, columns). Long rows are padded to whole vectors."""
+    width, n = columns.present.shape
+    by_rows = np.zeros((n, width + -width % VECTOR_BYTES * (width > VECTOR_BYTES)), np.uint8)
+    transpose(columns.present, by_rows[:, :width], run)
+    return by_rows
 
 
 def count_shared(

@@ -89,10 +89,24 @@ def add_row(has_value: np.ndarray, tally: np.ndarray) -> None:
         tally[j] += has_value[j]
 
 
+def add_four_rows(by_rows: np.ndarray, rows: np.ndarray, k: int, tally: np.ndarray) -> None:
+    """Count the values of the rows that are listed from k on."""
+    add_rows(
+        by_rows[rows[k]], by_rows[rows[k + 1]], by_rows[rows[k + 2]], by_rows[rows[k + 3]], tally
+    )
+
+
+def add_rows(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, tally: np.ndarray) -> None:
+    """Count four rows' values."""
+    # omp simd
+    for j in range(len(tally)):
+        tally[j] += a[j] + b[j] + c[j] + d[j]
+
+
 def take_tally(tally: np.ndarray, shared: np.ndarray) -> None:
     """Subtract the tally, and clear it."""
     # omp simd
-    for j in range(len(tally)):
+    for j in range(len(shared)):
         shared[j] -= tally[j]
         tally[j] = 0
 
@@ -109,7 +123,11 @@ def count_shared(
     tally = np.zeros((1, by_rows.shape[1]), np.uint8)
     for i in range(len(shared)):
         for first in range(starts[i], starts[i + 1], 255):
-            for k in range(first, min(first + 255, starts[i + 1])):
+            stop = min(first + 255, starts[i + 1])
+            rest = stop - (stop - first) % 4
+            for k in range(first, rest, 4):
+                add_four_rows(by_rows, rows, k, tally[0])
+            for k in range(rest, stop):
                 add_row(by_rows[rows[k]], tally[0])
             take_tally(tally[0], shared[i])
 
