@@ -68,13 +68,16 @@ def agglomerate(
             place = (links, bounds, step.start, step.stop)
             _kernel.agglomerate(method.rule, method.by_size, matrix, forest, place)
             advance(step.stop - step.start)
-    heights = unit * (np.sqrt(terms[:, 0]) if method.squares else terms[:, 0])
+    heights = np.sqrt(terms[:, 0]) if method.squares else terms[:, 0]
+    if unit != 1:
+        with np.errstate(over="ignore"):
+            heights = unit * heights
     return build_tree(pairs, heights, sort=method.rule != "centroid")
 
 
 def build_tree(pairs: np.ndarray, heights: np.ndarray, *, sort: bool = True) -> np.ndarray:
     """Return SciPy's linkage matrix for merges that each name one member of either cluster."""
-    order = np.argsort(heights, kind="stable") if sort else np.arange(len(heights))
+    order = heights.argsort(kind="stable") if sort else np.arange(len(heights))
     tree = np.empty((len(order), 4))
     tree[:, 2] = heights[order]
     _kernel.number_clusters(pairs.take(order, axis=0).astype(np.uint32, copy=False), tree)
@@ -92,7 +95,8 @@ def _rescale(distances: Distances, method: Method, run: Run) -> float:
 
     def rescale(rows: slice) -> None:
         chunk = matrix[rows]
-        chunk *= 1 / unit
+        with np.errstate(over="ignore"):
+            chunk *= 1 / unit
         if method.squares:
             chunk *= chunk
 

@@ -79,6 +79,8 @@ def name_objects(condensed: Table) -> Describe:
 def refuse_negative(parts: Iterable[Extremes], dtype: np.dtype, describe: Describe) -> Extremes:
     """Return the extremes of all the parts, unless one is negative by more than rounding."""
     parts = list(parts)
+    if len(parts) == 1 and not parts[0].smallest:
+        return parts[0]
     largest = max(0.0, *(part.largest for part in parts))
     _, smallest, pair = min(parts, key=lambda part: part.smallest)
     if smallest and not is_rounding(-smallest, largest, dtype):

@@ -97,9 +97,9 @@ def from_condensed(table: Table, dtype: np.dtype, run: Run) -> Distances:
 
     def expand(band: slice) -> Extremes:
         given = condensed[row_start(band.start, n) : row_start(band.stop, n)]
-        _kernel.expand_rows(kernel_array(given), matrix, band.start, band.stop)
+        largest = _kernel.expand_rows(kernel_array(given), matrix, band.start, band.stop)
         _mirror_below(matrix, band)
-        return scan_condensed(table, n, band)
+        return Extremes(largest) if largest < np.inf else scan_condensed(table, n, band)
 
     parts = run.sized_for(n * n).each(expand, spans(n, BAND))
     extremes = refuse_negative(parts, condensed.dtype, name_objects(table))

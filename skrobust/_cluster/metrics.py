@@ -59,6 +59,7 @@ SCIPY_ABBREVIATIONS = {
     }.items()
     for abbreviation in abbreviations
 }
+METRIC_NAMES = (*SCIPY_METRICS, "nan_euclidean", *ALIASES, *MEASURES, "precomputed")
 
 
 def resolve_metric(metric: MetricLike) -> Metric:
@@ -67,12 +68,11 @@ def resolve_metric(metric: MetricLike) -> Metric:
         return make_measure(metric, "metric")
     if callable(metric) and not isinstance(metric, type):
         return metric
-    names = [*SCIPY_METRICS, "nan_euclidean", *ALIASES, *MEASURES, "precomputed"]
     name = metric.lower() if isinstance(metric, str) else ""
     name = SCIPY_ABBREVIATIONS.get(name, name)
-    if name not in names:
+    if name not in METRIC_NAMES:
         also = "a function, or an estimator such as BicorTransformer()"
-        check_choice("metric", metric, names, also)
+        check_choice("metric", metric, METRIC_NAMES, also)
     name = ALIASES.get(name, name)
     if name == "cosine":
         return Pearson(cosine=True)

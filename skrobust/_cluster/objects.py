@@ -118,11 +118,10 @@ class Objects:
 
     def merge(self, distances: Distances, run: Run, sizes: np.ndarray | None = None) -> np.ndarray:
         """Return the linkage matrix of distances, which are overwritten."""
-        with np.errstate(over="ignore"):
-            return self._finite(agglomerate(distances, self.method, run, sizes))
+        return self._finite(agglomerate(distances, self.method, run, sizes))
 
     def _finite(self, tree: np.ndarray) -> np.ndarray:
-        if not np.isfinite(tree[:, 2]).all():
+        if np.count_nonzero(np.isfinite(tree[:, 2])) < len(tree):
             raise InputError(f"The heights are too large for float64. Rescale {self.table.name}.")
         return tree
 

@@ -10,7 +10,7 @@ from .._tables.reading import check_values, read_numbers, read_table
 from .._tables.table import Table, check_aligned, with_row_labels
 from .kendall import Kendall
 from .measure import Correlation
-from .methods import is_configured, make_measure
+from .methods import MEASURES, is_configured, make_measure
 from .pearson import Pearson
 from .sample_weight import weigh_rows
 from .sparse import SparsePearson
@@ -66,7 +66,7 @@ def read_job(
 def uses_ranks(measure: object) -> bool:
     """Say whether a measure, or the name of one, uses only the order of the values."""
     if isinstance(measure, str):
-        return any(measure == each.name for each in RANK_MEASURES)
+        return MEASURES.get(measure) in RANK_MEASURES
     return type(measure) in RANK_MEASURES
 
 

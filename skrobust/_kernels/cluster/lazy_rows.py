@@ -19,7 +19,7 @@ from ..cluster.lance_williams import (
     ward,
 )
 from ..common.hints import Function
-from ..common.simd import at, lesser
+from ..common.simd import at, lesser, put
 
 LANES = 32
 CACHE_LINE = 8
@@ -90,17 +90,27 @@ def lower_lanes(lanes: np.ndarray, row: np.ndarray, start: int) -> None:
         lanes[lane] = lesser(value, lanes[lane])
 
 
+def least_lane(lanes: np.ndarray) -> float:
+    """Return the least value in the lanes. Four at a time wait less for each other."""
+    a, b, c, d = lanes[0], lanes[1], lanes[2], lanes[3]
+    for lane in range(4, LANES, 4):
+        a, b = lesser(at(lanes, lane), a), lesser(at(lanes, lane + 1), b)
+        c, d = lesser(at(lanes, lane + 2), c), lesser(at(lanes, lane + 3), d)
+    return lesser(lesser(a, b), lesser(c, d))
+
+
 def argmin(row: np.ndarray, lanes: np.ndarray) -> int:
     """Return the position of a least entry: find the lane that holds one, then search the lane."""
     whole = len(row) - len(row) % LANES
     for lane in range(LANES):
-        lanes[lane] = row[whole + lane] if whole + lane < len(row) else np.inf
+        put(lanes, lane, np.inf)
     for start in range(0, whole, LANES):
         lower_lanes(lanes, row, start)
-    k, least = 0, lanes[0]
-    for lane in range(LANES):
-        k = lane if lanes[lane] < least else k
-        least = lesser(lanes[lane], least)
+    for lane in range(len(row) - whole):
+        put(lanes, lane, lesser(at(row, whole + lane), at(lanes, lane)))
+    k, least = 0, least_lane(lanes)
+    while at(lanes, k) != least:
+        k += 1
     while row[k] != least and k + LANES < len(row):
         k += LANES
     return k

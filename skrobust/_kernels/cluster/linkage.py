@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cluster.lance_williams import CENTROID, rule_named
 from ..cluster.lazy_rows import LANES, argmin, catch_up, merge
-from ..common.simd import at, put
+from ..common.simd import at, greater, put
 
 # alias Progress = (links: int64[], bounds: float64[], done: int, stop: int)
 
@@ -72,8 +72,11 @@ def agglomerate(
 
 
 # pythran export expand_rows(float64[], float64[:,:] or float32[:,:], int, int)
-def expand_rows(condensed: np.ndarray, matrix: np.ndarray, first: int, stop: int) -> None:
-    """Write some rows from the diagonal on, and their mirror image within those same rows."""
+def expand_rows(condensed: np.ndarray, matrix: np.ndarray, first: int, stop: int) -> float:
+    """Write some rows from the diagonal on, and their mirror image within those same rows.
+
+    Returns the largest distance, or infinity if any is negative or not finite.
+    """
     n, start = len(matrix), 0
     for i in range(first, stop):
         copy_run(condensed, start, matrix[i], i + 1)
@@ -81,6 +84,21 @@ def expand_rows(condensed: np.ndarray, matrix: np.ndarray, first: int, stop: int
         matrix[i, i] = 0
         for j in range(first, i):
             matrix[i, j] = matrix[j, i]
+    return largest_distance(condensed)
+
+
+def or_infinity(distance: float) -> float:
+    """Return a distance, or infinity if it is negative or NaN."""
+    return distance if distance >= 0 else np.inf
+
+
+def largest_distance(distances: np.ndarray) -> float:
+    """Return the largest of `or_infinity`."""
+    largest = 0.0
+    # omp simd reduction(max:largest)
+    for k in range(len(distances)):
+        largest = greater(or_infinity(at(distances, k)), largest)
+    return largest
 
 
 def copy_run(source: np.ndarray, start: int, row: np.ndarray, left: int) -> None:
