@@ -46,6 +46,46 @@ def test_columns_that_share_patterns_of_gaps(widths, options, rng):
     assert_close(bicor(X, Y, **options), literal.bicor(X, Y, **options))
 
 
+@pytest.mark.parametrize("options", [{}, {"max_p_outliers": 0.07}, {"quick": 0.025}], ids=str)
+@pytest.mark.parametrize(
+    ("n_rows", "most_gaps"), [(11, 1), (12, 1), (37, 3), (95, 8), (96, 8), (120, 9)]
+)
+@pytest.mark.parametrize("kind", ["heavy tails", "ties"])
+def test_both_sides_of_what_counts_as_few_gaps(kind, n_rows, most_gaps, options, rng):
+    """Gaps crowd into a few rows, which hold the extremes or the middle of some columns."""
+    X = COLUMNS[kind](rng, (n_rows, 36))
+    X[:, :12].sort(axis=0)
+    X[:, :4] = X[::-1, :4]
+    X[:, 4:8] = np.roll(X[:, 4:8], n_rows // 2 + most_gaps, axis=0)
+    for k, column in enumerate(X.T):
+        column[rng.choice(most_gaps + 3, k % (most_gaps + 1), replace=False)] = N
+    with degenerate_columns_allowed():
+        assert_close(bicor(X, **options), literal.bicor(X, **options))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"cosine": True}, {"pearson_fallback": "none"}, {"quick": 0.05}], ids=str
+)
+def test_awkward_pairs_where_every_column_has_gaps(options, rng):
+    """The first columns share their gaps, so their pairs lose no row."""
+    X = rng.standard_t(3, (60, 40))
+    X[:, 1], X[:, 2], X[:, 3], X[:40, 4] = X[:, 0], -X[:, 0], 7, 0
+    X[-4:, :8] = N
+    for column in X.T[8:]:
+        column[rng.choice(60, 5, replace=False)] = N
+    with degenerate_columns_allowed():
+        assert_close(bicor(X, **options), literal.bicor(X, **options))
+        assert_close(bicor(X[:, :6], X, **options), literal.bicor(X[:, :6], X, **options))
+
+
+def test_a_wide_table_in_which_few_columns_have_gaps(rng):
+    X = rng.standard_t(3, (30, 1500))
+    X[(rng.random(X.shape) < 0.08) & (rng.random(1500) < 0.2)] = N
+    found, some = bicor(X, n_threads=2), rng.choice(1500, 40, replace=False)
+    assert_close(found[np.ix_(some, some)], literal.bicor(X[:, some]))
+    np.testing.assert_array_equal(bicor(X, n_threads=1), found)
+
+
 @pytest.mark.parametrize("options", [{}, {"max_p_outliers": 0.02}], ids=str)
 @pytest.mark.parametrize("n_rows", [32_000, 32_001, 66_000])
 def test_columns_on_both_sides_of_what_16_bits_can_count(n_rows, options, rng):
