@@ -105,6 +105,11 @@ def aligned_empty(size: int, dtype: Any = np.float64) -> np.ndarray:
     return spare[start : start + size]
 
 
+def for_each_thread(size: int, run: Run, dtype: Any = np.float64) -> np.ndarray:
+    """Return a row of scratch for each thread. Pythran's own arrays need not start a cache line."""
+    return aligned_empty(run.n_threads * size, dtype).reshape(run.n_threads, size)
+
+
 def mark_by_rows(columns: Columns, run: Run) -> np.ndarray:
     """Return `present` in the shape (rows, columns). Long rows are padded to whole vectors."""
     width, n = columns.present.shape

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _kernels
-from .._engine.columns import Columns, aligned_empty, sort_columns
+from .._engine.columns import Columns, for_each_thread, sort_columns
 from .._engine.tiles import Plan
 from .._kernels.constants import LANES
 from .._runtime.arguments import check_choice, check_real
@@ -136,7 +136,8 @@ class Bicor(DotProduct):
         """Write the squares that have gaps beyond the allowance, and mark the pairs left over."""
         a, b, left_over = pairs.a, pairs.b, np.zeros(values.shape, bool)
         blocks, flat = (a.state.framed(), b.state.framed()), (values.ravel(), left_over.ravel())
-        scratch = _scratch(a.n_rows, run.n_threads)
+        work_size, table_size = _pairs.scratch_sizes(a.n_rows)
+        scratch = for_each_thread(work_size, run), for_each_thread(table_size, run, np.int16)
         _pairs.correlate(*blocks, self.allowance(a.n_rows), pairs.is_diagonal, *flat, *scratch)
         return left_over
 
@@ -146,12 +147,6 @@ class Bicor(DotProduct):
         self.redo(
             values, pairs, sides_losing(pairs, self.allowance(pairs.a.n_rows)) * left_over, run
         )
-
-
-def _scratch(n_rows: int, n_threads: int) -> list[np.ndarray]:
-    """Return each thread's work and table. Pythran's own arrays need not start a cache line."""
-    parts = zip(_pairs.scratch_sizes(n_rows), (np.float64, np.int16), strict=True)
-    return [aligned_empty(n_threads * size, dtype).reshape(n_threads, -1) for size, dtype in parts]
 
 
 def order_by_gaps(columns: Columns) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
-from .._engine.columns import Columns, aligned_empty
+from .._engine.columns import Columns, aligned_empty, for_each_thread
 from .._engine.tiles import Plan, product_cost
 from .._kernels.constants import REDO_A, REDO_B, SPARE
 from .._runtime.run import Run
@@ -66,5 +66,6 @@ class Pearson(DotProduct):
     def repair(self, values: np.ndarray, pairs: BlockPair, run: Run) -> None:
         """Take from each column's sum and sum of squares what lies in the partner's gaps."""
         sides = pairs.a.state.side, pairs.b.state.side
-        if _gap_sums.correct(values, pairs.n_obs, *sides, pairs.is_diagonal, run.n_threads):
+        scratch = [for_each_thread(size, run) for size in _gap_sums.scratch_sizes(values.shape[1])]
+        if _gap_sums.correct(values, pairs.n_obs, *sides, pairs.is_diagonal, *scratch):
             self.redo(values, pairs, np.isinf(values) * np.uint8(REDO_A | REDO_B), run)

@@ -41,56 +41,51 @@ def lay_out(vectors: np.ndarray, panels: np.ndarray) -> None:
 
 def start_of_gap(partner: tuple, gap: int, stop: int, panel: tuple, zeros: int) -> int:
     """Return where a panel has the row of one of the partner's gaps, or past the last, zeros."""
-    origin, stride, _width = panel
+    origin, stride = panel
     return origin + stride * int(at(partner[GAP_ROWS], gap)) if gap < stop else zeros
 
 
-def add_rows(
-    entries: np.ndarray, starts: tuple, lanes: int, keep: float, lost: np.ndarray, record: tuple
-) -> None:
-    """Add some rows of entries, and their squares, to `keep` times a record."""
-    place, half = record
-    row_0, row_1, row_2, row_3, row_4, row_5 = starts
-    # omp simd
-    for lane in range(lanes):
-        a = at(entries, row_0 + lane)
-        b = at(entries, row_1 + lane)
-        c = at(entries, row_2 + lane)
-        d = at(entries, row_3 + lane)
-        e = at(entries, row_4 + lane)
-        f = at(entries, row_5 + lane)
-        total = (a + b + c) + (d + e + f)
-        squares = (a * a + b * b + c * c) + (d * d + e * e + f * f)
-        put(lost, place + lane, keep * at(lost, place + lane) + total)
-        put(lost, place + half + lane, keep * at(lost, place + half + lane) + squares)
-
-
 def sum_in_gaps(
-    entries: np.ndarray, panel: tuple, partner: tuple, j: int, lost: np.ndarray, record: tuple
+    entries: np.ndarray,
+    panel: tuple,
+    lanes: int,
+    partner: tuple,
+    j: int,
+    lost: np.ndarray,
+    record: tuple,
 ) -> None:
     """Record the sums of a panel's columns over the gaps of the partner's column j.
 
-    A panel is (first entry, stride, width). Sums are made in fours, and any spare mean nothing.
+    A panel is (first entry, stride). Lanes beyond its width get sums that mean nothing.
     """
     first, stop = int(at(partner[GAP_STARTS], j)), int(at(partner[GAP_STARTS], j + 1))
-    zeros, lanes = len(entries) - SPARE, panel[2] + -panel[2] % 4
+    zeros, (sums, squares) = len(entries) - SPARE, record
     for gap in range(first, max(stop, first + 1), 6):
-        starts = (
-            start_of_gap(partner, gap, stop, panel, zeros),
-            start_of_gap(partner, gap + 1, stop, panel, zeros),
-            start_of_gap(partner, gap + 2, stop, panel, zeros),
-            start_of_gap(partner, gap + 3, stop, panel, zeros),
-            start_of_gap(partner, gap + 4, stop, panel, zeros),
-            start_of_gap(partner, gap + 5, stop, panel, zeros),
-        )
-        add_rows(entries, starts, lanes, float(gap > first), lost, record)
+        row_a = start_of_gap(partner, gap, stop, panel, zeros)
+        row_b = start_of_gap(partner, gap + 1, stop, panel, zeros)
+        row_c = start_of_gap(partner, gap + 2, stop, panel, zeros)
+        row_d = start_of_gap(partner, gap + 3, stop, panel, zeros)
+        row_e = start_of_gap(partner, gap + 4, stop, panel, zeros)
+        row_f = start_of_gap(partner, gap + 5, stop, panel, zeros)
+        keep = float(gap > first)
+        # omp simd
+        for lane in range(lanes):
+            a = at(entries, row_a + lane)
+            b = at(entries, row_b + lane)
+            c = at(entries, row_c + lane)
+            d = at(entries, row_d + lane)
+            e = at(entries, row_e + lane)
+            f = at(entries, row_f + lane)
+            put(lost, sums + lane, keep * at(lost, sums + lane) + ((a + b + c) + (d + e + f)))
+            # Before that store, GCC would load each entry a second time for its square.
+            added = (a * a + b * b + c * c) + (d * d + e * e + f * f)
+            put(lost, squares + lane, keep * at(lost, squares + lane) + added)
 
 
-def panel_at(side: tuple, left: int) -> tuple[int, int, int]:
+def panel_at(side: tuple, left: int) -> tuple[int, int]:
     """Return the panel that starts at a column."""
     n_rows = (len(side[PANELS]) - SPARE) // len(side[TOTALS])
-    width = min(BAND, len(side[TOTALS]) - left)
-    return left * n_rows, width, width
+    return left * n_rows, min(BAND, len(side[TOTALS]) - left)
 
 
 # pythran export add_lost(Side, Side, float64[:,:])
@@ -99,8 +94,9 @@ def add_lost(side: tuple, partner: tuple, lost: np.ndarray) -> None:
     record, width = np.zeros(RECORD), len(side[TOTALS])
     for left in range(0, width, BAND):
         lanes = min(BAND, width - left)
+        whole = lanes + -lanes % 4
         for j in range(len(lost)):
-            sum_in_gaps(side[PANELS], (left, width, lanes), partner, j, record, (0, BAND))
+            sum_in_gaps(side[PANELS], (left, width), whole, partner, j, record, (0, BAND))
             for lane in range(lanes):
                 lost[j, left + lane] += record[lane]
                 lost[j, width + left + lane] += record[BAND + lane]
@@ -187,24 +183,45 @@ def settle_extreme(
     return count
 
 
+# pythran export scratch_sizes(int)
+def scratch_sizes(width: int) -> tuple[int, int]:
+    """Return the lengths of a thread's `lost_a` and `lost_b`, for a tile of this width."""
+    return RECORD * width, 2 * BAND * (width + BAND + -width % 8)
+
+
+def clear(lost: np.ndarray) -> None:
+    """Fill with zeros, since even a record that is not kept must be finite."""
+    for k in range(len(lost)):
+        put(lost, k, 0.0)
+
+
 def correct_bands(
-    tile: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, upper: bool, first: int, step: int
+    tile: np.ndarray,
+    shared: np.ndarray,
+    a: tuple,
+    b: tuple,
+    upper: bool,
+    lost_a: np.ndarray,
+    lost_b: np.ndarray,
+    first: int,
+    step: int,
 ) -> int:
     """Correct every step-th band, and count the pairs that become infinite."""
     height, width = tile.shape
-    half, n_infinite = width + BAND + -width % 8, 0
-    lost_a, lost_b = np.zeros(RECORD * width), np.zeros(2 * half * BAND)
+    half, n_infinite = len(lost_b) // (2 * BAND), 0
+    clear(lost_a)
+    clear(lost_b)
     for top in range(first * BAND, height, step * BAND):
         left, lanes = top if upper else 0, min(BAND, height - top)
         panel = panel_at(a, top)
         for j in range(left, width):
             place = RECORD * (j - left)
-            sum_in_gaps(a[PANELS], panel, b, j, lost_a, (place, BAND))
+            sum_in_gaps(a[PANELS], panel, BAND, b, j, lost_a, (place, place + BAND))
         for j in range(left, width, BAND):
             panel = panel_at(b, j)
             for lane in range(lanes):
                 place = 2 * half * lane + j - left
-                sum_in_gaps(b[PANELS], panel, a, top + lane, lost_b, (place, half))
+                sum_in_gaps(b[PANELS], panel, BAND, a, top + lane, lost_b, (place, place + half))
         for i in range(top, top + lanes):
             correct_row(tile[i], shared[i], a, b, i, left, lost_a, lost_b)
             # An entry of the diagonal is always extreme.
@@ -213,16 +230,24 @@ def correct_bands(
     return n_infinite
 
 
-# pythran export correct(float64[:,:], int32[:,:], Side, Side, bool, int)
+# pythran export correct(float64[:,:], int32[:,:], Side, Side, bool, float64[:,:], float64[:,:])
 def correct(
-    tile: np.ndarray, shared: np.ndarray, a: tuple, b: tuple, upper: bool, n_threads: int
+    tile: np.ndarray,
+    shared: np.ndarray,
+    a: tuple,
+    b: tuple,
+    upper: bool,
+    lost_a: np.ndarray,
+    lost_b: np.ndarray,
 ) -> int:
     """Turn products of own vectors into correlations on the shared rows, if `upper` in that half.
 
     Pairs that need more precision than this gives become infinite. Returns their number.
     """
-    n_infinite = 0
+    n_infinite, n_threads = 0, len(lost_a)
     # omp parallel for num_threads(n_threads) reduction(+:n_infinite)
     for thread in range(n_threads):
-        n_infinite += correct_bands(tile, shared, a, b, upper, thread, n_threads)
+        n_infinite += correct_bands(
+            tile, shared, a, b, upper, lost_a[thread], lost_b[thread], thread, n_threads
+        )
     return n_infinite
