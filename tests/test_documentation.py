@@ -64,7 +64,7 @@ def test_quickstart_shows_pearson_misled(capsys):
     printed = capsys.readouterr().out
     errors = dict(re.findall(r"(Pearson|bicor) +moves by ([\d.]+)", printed))
     assert float(errors["Pearson"]) > 5 * float(errors["bicor"])
-    assert re.search(r"kernel build: (baseline|v3)", printed)
+    assert re.search(r"kernel build: (baseline|v3|v4)", printed)
 
 
 def test_quickstart_needs_no_optional_package():

@@ -16,6 +16,8 @@ from report import seconds, times
 from scipy.linalg import blas
 from threadpoolctl import threadpool_limits
 
+from skrobust import _kernels
+
 # OpenBLAS's threads spin for a while after a call, which would slow whoever is timed next.
 PAUSE = 0.3
 
@@ -96,12 +98,19 @@ def break_down(case: Case) -> Breakdown:
     found = {"Two threads": case.time(data)[0]}
     with threadpool_limits(1):
         found["One thread"] = case.time(data)[0]
-    with mock.patch.dict(os.environ, SKROBUST_KERNELS="baseline"):
-        found["Baseline kernels"] = in_new_process(time_by_name, case.name)
+    for build in lesser_builds():
+        with mock.patch.dict(os.environ, SKROBUST_KERNELS=build):
+            found[f"Build `{build}`"] = in_new_process(time_by_name, case.name)
     if case.product:
         vectors = np.asfortranarray(np.random.default_rng(0).random(case.product))
         found["BLAS limit"] = best_time(lambda: blas.dsyrk(1, vectors, trans=1))[0]
     return Breakdown(case.name, found)
+
+
+def lesser_builds() -> list[str]:
+    """List the kernel builds for older processors than this one."""
+    builds = ["v4", "v3", "baseline"]
+    return builds[builds.index(_kernels.BUILD) + 1 :]
 
 
 def time_by_name(name: str) -> float:

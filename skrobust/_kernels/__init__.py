@@ -13,7 +13,7 @@ import numpy as np
 from . import limits
 
 try:
-    from .build_info import COMPILER, HAS_OPENMP, HAS_V3, VERSION
+    from .build_info import BUILDS, COMPILER, HAS_OPENMP, V4_KERNELS, VERSION
 except ModuleNotFoundError:
     raise ImportError(
         f"skrobust was imported from its source folder, {os.path.dirname(__path__[0])}, which "
@@ -24,14 +24,18 @@ except ModuleNotFoundError:
 __all__ = ["BUILD", "COMPILER", "HAS_OPENMP", "VERSION", "load"]
 
 
-def _runs_v3() -> bool:
+def _runnable_builds() -> list[str]:
+    """List the builds that this processor can run, the fastest last. NumPy 2.4 renamed the sets."""
     simd = np.show_config(mode="dicts").get("SIMD Extensions", {})
     features = {*simd.get("baseline", ()), *simd.get("found", ())}
-    return "X86_V3" in features or {"AVX2", "FMA3"} <= features
+    runs_v3 = "X86_V3" in features or {"AVX2", "FMA3"} <= features
+    runs_v4 = runs_v3 and bool({"X86_V4", "AVX512_SKX"} & features)
+    runs = {"baseline": True, "v3": runs_v3, "v4": runs_v4}
+    return [build for build in runs if runs[build] and build in BUILDS]
 
 
 def _choose_build() -> str:
-    available = ["baseline", "v3"] if HAS_V3 and _runs_v3() else ["baseline"]
+    available = _runnable_builds()
     build = os.environ.get("SKROBUST_KERNELS") or available[-1]
     if build not in available:
         raise ImportError(
@@ -46,5 +50,6 @@ BUILD = _choose_build()
 
 def load(name: str) -> ModuleType:
     """Return the compiled module made from the source file of this name."""
-    module = importlib.import_module(f"{__name__}.{BUILD}.{name}")
+    build = "v3" if BUILD == "v4" and name not in V4_KERNELS else BUILD
+    module = importlib.import_module(f"{__name__}.{build}.{name}")
     return limits.guarded(module) if limits.BITS < 64 else module

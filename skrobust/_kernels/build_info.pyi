@@ -1,4 +1,5 @@
 VERSION: str
 COMPILER: str
 HAS_OPENMP: bool
-HAS_V3: bool
+BUILDS: list[str]
+V4_KERNELS: list[str]

@@ -1,5 +1,5 @@
 # A kernel is any file in a folder here that has an export line, so there is no list to keep.
-# Each is translated once, and compiled once for each build: baseline/ and v3/.
+# Each is translated once, and compiled once for each build: baseline/, v3/ and v4/.
 # The Pythran sources are not installed, so they can never run uncompiled.
 
 cpp = meson.get_compiler('cpp')
@@ -72,20 +72,29 @@ endforeach
 special_args = {'linkage': [prefix + '-ffp-contract=off']}
 
 translations = {}
-ordinary = []
 foreach k : range(names.length())
   translations += {names[k]: translated[k]}
-  if names[k] not in special_args
-    ordinary += translations[names[k]]
-  endif
 endforeach
 
 builds = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3')
-  builds += {'v3': ['-march=x86-64-v3']}
+  builds += {
+    'v3': ['-march=x86-64-v3'],
+    'v4': ['-march=x86-64-v4', prefix + '-mprefer-vector-width=512'],
+  }
 endif
 
+# Only these gain a tenth or more from AVX-512. Processors that have it take the rest from v3.
+v4_names = ['bicor_pairs', 'biwt', 'gap_sums', 'weights']
+
 foreach build, processor_args : builds
+  built_here = build == 'v4' ? v4_names : names
+  ordinary = []
+  foreach name : built_here
+    if name not in special_args
+      ordinary += translations[name]
+    endif
+  endforeach
   # Only files of one target can share a precompiled header. The modules take its objects.
   compiled = static_library(
     'kernels_' + build,
@@ -108,7 +117,8 @@ build_info = configure_file(
     'VERSION': meson.project_version(),
     'COMPILER': cpp.get_id() + ' ' + cpp.version(),
     'HAS_OPENMP': openmp.found().to_string('True', 'False'),
-    'HAS_V3': builds.has_key('v3').to_string('True', 'False'),
+    'BUILDS': ' '.join(builds.keys()),
+    'V4_KERNELS': ' '.join(v4_names),
   },
 )
 py.install_sources(

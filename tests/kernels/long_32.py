@@ -49,14 +49,14 @@ def copy_headers(folder):
 
 
 def load_narrow(translation):
-    """Compile a translation, and put it where skrobust will find it in either build."""
+    """Compile a translation, and put it where skrobust will find it in any build."""
     translation.write_text(narrowed(translation.read_text("utf-8")))
     binary, name = translation.with_suffix(".so"), translation.stem
     folders = translation.parent, pythran.get_include(), np.get_include()
     includes = [f"-I{folder}" for folder in (*folders, sysconfig.get_path("include"))]
     subprocess.run(["g++", *FLAGS.split(), *includes, translation, "-o", binary], check=True)
     module = importlib.util.module_from_spec(importlib.util.spec_from_file_location(name, binary))
-    for build in "baseline", "v3":
+    for build in "baseline", "v3", "v4":
         sys.modules[f"skrobust._kernels.{build}.{name}"] = module
 
 

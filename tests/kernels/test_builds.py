@@ -13,8 +13,16 @@ import pytest
 from scipy.cluster import hierarchy
 from support import ROOT, assert_close, dirty, run_python
 
+from skrobust import _kernels
+
 KERNELS = ROOT / "skrobust" / "_kernels"
 TRANSLATE = runpy.run_path(str(KERNELS / "toolchain" / "translate.py"))
+
+NEEDS = {
+    "baseline": set(),
+    "v3": {"avx2", "fma"},
+    "v4": {"avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"},
+}
 
 RESULTS = """
     import pathlib, pickle
@@ -43,7 +51,7 @@ def builds_due():
         flags = set(Path("/proc/cpuinfo").read_text("utf-8").split())
     else:
         flags = {"avx2", "fma"}  # As on every Intel Mac that is still supported.
-    return ["baseline", "v3"] if {"avx2", "fma"} <= flags else ["baseline"]
+    return [build for build, needs in NEEDS.items() if needs <= flags]
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +69,9 @@ def results(data, tmp_path_factory):
         code = RESULTS.format(folder=str(folder), kernels=list(kernels))
         run_python(code, SKROBUST_KERNELS="" if build == builds_due()[-1] else build)
         used, files, found[build] = pickle.loads((folder / "output").read_bytes())
-        assert {used} == {Path(file).parent.name for file in files} == {build}
+        assert used == build
+        folders = {Path(file).parent.name for file in files}
+        assert folders == ({"v3", "v4"} if build == "v4" else {build})
     return found
 
 
@@ -114,6 +124,23 @@ def test_export_lines_are_made_plain(tmp_path):
     shutil.copytree(tmp_path / "family", tmp_path / "other")
     with pytest.raises(SystemExit, match="would compile to one name"):
         TRANSLATE["find_kernels"](tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("found", "best"),
+    [
+        (["X86_V3"], "v3"),
+        (["X86_V3", "X86_V4"], "v4"),
+        (["AVX2"], "baseline"),
+        (["AVX2", "FMA3", "AVX512F", "AVX512CD", "AVX512_KNL"], "v3"),
+        (["AVX2", "FMA3", "AVX512F", "AVX512CD", "AVX512_SKX"], "v4"),
+    ],
+)
+def test_the_build_suits_what_numpy_finds_in_the_processor(found, best, monkeypatch):
+    monkeypatch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": {"found": found}})
+    monkeypatch.setattr(_kernels, "BUILDS", list(NEEDS))
+    monkeypatch.delenv("SKROBUST_KERNELS", raising=False)
+    assert _kernels._choose_build() == best
 
 
 def test_an_unknown_build_is_refused():
