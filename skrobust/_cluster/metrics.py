@@ -59,7 +59,7 @@ SCIPY_ABBREVIATIONS = {
     }.items()
     for abbreviation in abbreviations
 }
-METRIC_NAMES = (*SCIPY_METRICS, "nan_euclidean", *ALIASES, *MEASURES, "precomputed")
+METRIC_NAMES = (*SCIPY_METRICS, "nan_euclidean", *ALIASES, "precomputed")
 
 
 def resolve_metric(metric: MetricLike) -> Metric:
@@ -70,9 +70,9 @@ def resolve_metric(metric: MetricLike) -> Metric:
         return metric
     name = metric.lower() if isinstance(metric, str) else ""
     name = SCIPY_ABBREVIATIONS.get(name, name)
-    if name not in METRIC_NAMES:
+    if name not in METRIC_NAMES and name not in MEASURES:
         also = "a function, or an estimator such as BicorTransformer()"
-        check_choice("metric", metric, METRIC_NAMES, also)
+        check_choice("metric", metric, (*METRIC_NAMES, *MEASURES), also)
     name = ALIASES.get(name, name)
     if name == "cosine":
         return Pearson(cosine=True)
