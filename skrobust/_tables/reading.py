@@ -11,11 +11,16 @@ from .._runtime.records import copy_with
 from .containers import is_sparse
 from .floats import Rounding, keep_apart
 from .ranks import Orders, Ranks, declared_orders, keep_order, order_positions
+from .rescaling import HUGE, TINY
 from .sources import open_source
 from .sparse import read_sparse
 from .table import Table, check_shape, kernel_chunks
 
 _kernel = _kernels.load("columns")
+
+# The least and the greatest size that needs no rescaling.
+SIZES = np.array([TINY, HUGE])
+FLOAT32_SIZES = np.array([0, np.finfo(np.float32).max], np.float32)
 
 
 def read_table(
@@ -73,24 +78,22 @@ def read_numbers(
 
 
 def check_values(table: Table) -> Table:
-    """Refuse infinities, and note whether there are gaps."""
+    """Refuse infinities, and note whether there are gaps or extreme values."""
     if len(table.values) >= 2**31:
         raise InputError(f"{table.name} has the shape {table.shape}; the limit is 2**31 - 1 rows.")
-    has_gaps = _find_gaps(table)
-    return table if has_gaps == table.has_gaps else copy_with(table, has_gaps=has_gaps)
-
-
-def _find_gaps(table: Table) -> bool:
-    """Say whether there are gaps, and refuse infinities."""
     values = table.values.T if table.values.flags.f_contiguous else table.values
-    has_gaps = False
-    for chunk in kernel_chunks(values, np.float32 if values.itemsize == 4 else np.float64):
-        n_gaps, n_infinite = _kernel.count_nonfinite(chunk.ravel())
-        has_gaps |= n_gaps > 0
-        if n_infinite:
+    bounds = FLOAT32_SIZES if values.itemsize == 4 else SIZES
+    has_gaps = has_extremes = False
+    for chunk in kernel_chunks(values, bounds.dtype):
+        n_gaps, n_extreme = _kernel.count_unusual(chunk.ravel(), bounds)
+        if n_extreme and np.isinf(chunk).any():
             where = table.describe(np.flatnonzero(np.isinf(table.values).any(axis=0)))
             raise InputError(
                 f"There are infinite values, as from log(0), in {where}. Replace them with "
                 "NaN to treat them as missing, or with finite numbers."
             )
-    return has_gaps
+        has_gaps |= n_gaps > 0
+        has_extremes |= n_extreme > 0
+    if has_gaps == table.has_gaps and has_extremes == table.has_extremes:
+        return table
+    return copy_with(table, has_gaps=has_gaps, has_extremes=has_extremes)

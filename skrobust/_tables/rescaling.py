@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels
 from .._runtime.arguments import InputError
 from .._runtime.memory import require_memory
-from .table import Table, kernel_chunks, largest_in_columns
-
-_kernel = _kernels.load("columns")
+from .table import Table, largest_in_columns
 
 HUGE, TINY = 2.0**960, 2.0**-900
 SHRINK, GROW = 2.0**-64, 2.0**200
@@ -46,20 +43,12 @@ def unit_for_squares(values: np.ndarray, largest: float | None = None, dtype: An
 
 
 def rescale_extremes(table: Table) -> tuple[Table, np.ndarray]:
-    """Return the table with each column multiplied by a power of two, mostly 1, and those."""
-    if not _has_extreme_values(table.values):
+    """Return a checked table with each column times a power of two, mostly 1, and those."""
+    if not table.has_extremes:
         return table, np.ones(table.n_columns)
     largest = largest_in_columns(table.values).astype(float)
     factors = np.where(largest > HUGE, SHRINK, np.where((largest > 0) & (largest < TINY), GROW, 1))
     return replace(table, values=apply_factors(table.values, factors)), factors
-
-
-def _has_extreme_values(values: np.ndarray) -> bool:
-    """Say, several times sooner than the columns' largest values are found, if they are needed."""
-    if values.dtype == np.float32:
-        return False
-    chunks = kernel_chunks(values.T if values.flags.f_contiguous else values, np.float64)
-    return any(_kernel.count_extreme(chunk.ravel(), TINY, HUGE) for chunk in chunks)
 
 
 def apply_factors(values: np.ndarray, factors: np.ndarray) -> np.ndarray:

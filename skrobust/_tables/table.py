@@ -21,7 +21,8 @@ class Table:
     which results go back. `pairs_by_position` marks the X of an estimator: scikit-learn pairs it
     with y whatever their row labels say, so a mismatch is a warning and not an error.
     `index_lender` names the argument that `index` comes from, if this one had none. `dims` are
-    the names that xarray gives to the axes.
+    the names that xarray gives to the axes. `has_gaps` and `has_extremes`, which marks values that
+    need rescaling, are what `check_values` found.
 
     A table is copied and never changed. It is not frozen only because that is slow to make.
     """
@@ -38,6 +39,7 @@ class Table:
     pairs_by_position: bool = False
     index_lender: str | None = None
     dims: tuple[Hashable, ...] = ()
+    has_extremes: bool = False
 
     @property
     def n_rows(self) -> int:

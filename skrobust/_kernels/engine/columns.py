@@ -8,24 +8,15 @@ import numpy as np
 from ..constants import RUN_START, RUN_STOP
 
 
-# pythran export count_nonfinite(float64[])
-# pythran export count_nonfinite(float32[])
-def count_nonfinite(x: np.ndarray) -> tuple[int, int]:
-    """Count the gaps, and the infinities."""
-    n_gaps, n_infinite = 0, 0
+# pythran export count_unusual(float64[], float64[])
+# pythran export count_unusual(float32[], float32[])
+def count_unusual(x: np.ndarray, bounds: np.ndarray) -> tuple[int, int]:
+    """Count the gaps, and the values other than 0 whose size lies outside two bounds."""
+    n_gaps, n_extreme, tiny, huge = 0, 0, bounds[0], bounds[1]
     for k in range(len(x)):
         n_gaps += x[k] != x[k]
-        n_infinite += abs(x[k]) == np.inf
-    return n_gaps, n_infinite
-
-
-# pythran export count_extreme(float64[], float, float)
-def count_extreme(x: np.ndarray, tiny: float, huge: float) -> int:
-    """Count the values, other than 0, whose size lies outside these bounds."""
-    count = 0
-    for k in range(len(x)):
-        count += (abs(x[k]) > huge) | ((abs(x[k]) < tiny) & (x[k] != 0))
-    return count
+        n_extreme += (abs(x[k]) > huge) | ((abs(x[k]) < tiny) & (x[k] != 0))
+    return n_gaps, n_extreme
 
 
 # pythran export mirror(float64[:,:])
