@@ -1,5 +1,5 @@
 # A kernel is any file in a folder here that has an export line, so there is no list to keep.
-# Each is translated once, and compiled once for each build: baseline/, v3/ and v4/.
+# Each is translated once, and compiled once for each build: baseline/, v3/ and, if asked, v4/.
 # The Pythran sources are not installed, so they can never run uncompiled.
 
 cpp = meson.get_compiler('cpp')
@@ -78,10 +78,10 @@ endforeach
 
 builds = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3')
-  builds += {
-    'v3': ['-march=x86-64-v3'],
-    'v4': ['-march=x86-64-v4', prefix + '-mprefer-vector-width=512'],
-  }
+  builds += {'v3': ['-march=x86-64-v3']}
+  if get_option('avx512')
+    builds += {'v4': ['-march=x86-64-v4', prefix + '-mprefer-vector-width=512']}
+  endif
 endif
 
 # Only these gain a tenth or more from AVX-512. Processors that have it take the rest from v3.

@@ -51,7 +51,9 @@ def builds_due():
         flags = set(Path("/proc/cpuinfo").read_text("utf-8").split())
     else:
         flags = {"avx2", "fma"}  # As on every Intel Mac that is still supported.
-    return [build for build, needs in NEEDS.items() if needs <= flags]
+    due = [build for build, needs in NEEDS.items() if needs <= flags]
+    is_v4_installed = importlib.util.find_spec("skrobust._kernels.v4") is not None
+    return due if is_v4_installed else due[:2]
 
 
 @pytest.fixture(scope="module")
