@@ -131,3 +131,12 @@ def test_correlations_are_told_from_distances(given):
         with pytest.raises(ValueError, match="correlations, pass 1 - r") as error:
             call()
         assert "clip" not in str(error.value)
+
+
+@pytest.mark.parametrize("bad", [-1, np.nan, np.inf])
+def test_a_bad_condensed_distance_is_found_wherever_it_lies(bad):
+    for position in range(78):
+        given = np.ones(78)
+        given[position] = bad
+        with pytest.raises(ValueError, match=r"(?i)negative|NaN|infinite"):
+            linkage(given, "average")

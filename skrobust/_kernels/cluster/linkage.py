@@ -93,11 +93,17 @@ def or_infinity(distance: float) -> float:
 
 
 def largest_distance(distances: np.ndarray) -> float:
-    """Return the largest of `or_infinity`."""
-    largest = 0.0
-    # omp simd reduction(max:largest)
-    for k in range(len(distances)):
+    """Return the largest of `or_infinity`. Clang would not vectorise a single running maximum."""
+    lanes, largest = np.zeros(LANES), 0.0
+    whole = len(distances) - len(distances) % LANES
+    for start in range(0, whole, LANES):
+        # omp simd
+        for lane in range(LANES):
+            put(lanes, lane, greater(or_infinity(at(distances, start + lane)), at(lanes, lane)))
+    for k in range(whole, len(distances)):
         largest = greater(or_infinity(at(distances, k)), largest)
+    for lane in range(LANES):
+        largest = greater(at(lanes, lane), largest)
     return largest
 
 
