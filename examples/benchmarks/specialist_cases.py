@@ -1,5 +1,6 @@
 """Cases against libraries that do one of our jobs, and are built for speed at it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -176,5 +177,6 @@ SPECIALIST_CASES = [
     mrmr_case(),
     spanning_tree_case(50_000, 2),
     spanning_tree_case(50_000, 5),
-    spanning_tree_case(500_000, 2),
+    # Once, because an earlier commit may take many minutes.
+    replace(spanning_tree_case(500_000, 2), repeats=1),
 ]
