@@ -85,7 +85,7 @@ if host_machine.cpu_family() == 'x86_64' and cpp.has_argument('-march=x86-64-v3'
 endif
 
 # Only these gain a tenth or more from AVX-512. Processors that have it take the rest from v3.
-v4_names = ['bicor_pairs', 'biwt', 'gap_sums', 'weights']
+v4_names = ['bicor_pairs', 'biwt', 'gap_sums']
 
 foreach build, processor_args : builds
   built_here = build == 'v4' ? v4_names : names
