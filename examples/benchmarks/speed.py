@@ -109,8 +109,7 @@ def break_down(case: Case) -> Breakdown:
 
 def lesser_builds() -> list[str]:
     """List the kernel builds for older processors than this one."""
-    builds = ["v4", "v3", "baseline"]
-    return builds[builds.index(_kernels.BUILD) + 1 :]
+    return _kernels.BUILDS[: _kernels.BUILDS.index(_kernels.BUILD)][::-1]
 
 
 def time_by_name(name: str) -> float:

@@ -21,7 +21,7 @@ except ModuleNotFoundError:
         "folder or as `python -P`."
     ) from None
 
-__all__ = ["BUILD", "COMPILER", "HAS_OPENMP", "VERSION", "load"]
+__all__ = ["BUILD", "BUILDS", "COMPILER", "HAS_OPENMP", "VERSION", "load"]
 
 
 def _runnable_builds() -> list[str]:
@@ -31,7 +31,7 @@ def _runnable_builds() -> list[str]:
     runs_v3 = "X86_V3" in features or {"AVX2", "FMA3"} <= features
     runs_v4 = runs_v3 and bool({"X86_V4", "AVX512_SKX"} & features)
     runs = {"baseline": True, "v3": runs_v3, "v4": runs_v4}
-    return [build for build in runs if runs[build] and build in BUILDS]
+    return [build for build in BUILDS if runs[build]]
 
 
 def _choose_build() -> str:
