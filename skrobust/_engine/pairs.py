@@ -2,13 +2,13 @@
 
 import importlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._runtime.diagnostics import Diagnostics
 from .._runtime.interrupts import sorting
 from .._runtime.jobs import map_jobs
 from .._runtime.memory import fits, require_memory
@@ -89,16 +89,23 @@ def collect(
     `most` is the greatest number that there can be. If that many would not fit, a sample of the
     positions tells early how many there are.
     """
+    counted = Counted(find, advice)
+    sample: list[int] = []
+    sampled: list[PairList] = []
     if total > SAMPLED and not fits(BYTES_A_PAIR * most):
-
-        def count(position: int, run: Run) -> int:
-            found = find(job, position, replace(run, diagnostics=Diagnostics()))
-            return 0 if found is None else len(found.i)
-
-        counts = run.map(count, np.random.default_rng(0).choice(total, SAMPLED, False).tolist())
+        sample = np.random.default_rng(0).choice(total, SAMPLED, False).tolist()
+        sampled = run.map(partial(counted, job), sample)
         # Without the fullest, so that one dense cluster does not pass for the rule.
-        refuse_too_many(sum(sorted(counts)[:-1]) * total / SAMPLED, advice)
-    return join(map_jobs(Counted(find, advice), job, total, run, "pairs" if total else ""))
+        counts = sorted(len(found.i) for found in sampled)[:-1]
+        refuse_too_many(sum(counts) * total / SAMPLED, advice)
+    rest = partial(_unless_done, counted, frozenset(sample))
+    return join(sampled + map_jobs(rest, job, total, run, "pairs" if total else ""))
+
+
+def _unless_done(
+    find: "Counted", done: frozenset[int], job: Any, position: int, run: Run
+) -> PairList | None:
+    return None if position in done else find(job, position, run)
 
 
 @dataclass

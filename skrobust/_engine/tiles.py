@@ -92,7 +92,10 @@ class Measure(ABC):
 
 
 class Tiling:
-    """A measure with its prepared blocks. Without y, only the upper tiles of x by x are walked."""
+    """A measure with its prepared blocks. Without y, only the upper tiles of x by x are walked.
+
+    `on_block` is given each block as soon as it is prepared, on any thread.
+    """
 
     def __init__(
         self,
@@ -102,6 +105,7 @@ class Tiling:
         run: Run,
         dtype: Any = np.float64,
         max_width: float = math.inf,
+        on_block: Callable[[Any], None] | None = None,
     ) -> None:
         self.x, self.y = x, y = measure.select_rows(x, y)
         self.measure, self.is_symmetric = measure, y is None
@@ -114,10 +118,10 @@ class Tiling:
         width = int(min(measure.tile_width(cost, self.plan, y if y and q > p else x), max_width))
         self.x_spans = spans(p, width)
         self.y_spans = self.x_spans if y is None else spans(q, width)
-        self._prepare()
+        self._prepare(on_block)
         self.measure = measure.revised(run.diagnostics)
         if self.measure is not measure and self.measure != measure:
-            self._prepare()
+            self._prepare(on_block)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave behind what a worker does not need."""
@@ -205,14 +209,21 @@ class Tiling:
         """Raise the warnings for all that has been found."""
         self.run.diagnostics.warn(self.x, self.y)
 
-    def _prepare(self) -> None:
-        self.x_blocks = self._blocks(self.x, self.x_spans)
-        self.y_blocks = self.x_blocks if self.y is None else self._blocks(self.y, self.y_spans)
+    def _prepare(self, on_block: Callable[[Any], None] | None) -> None:
+        self.x_blocks = self.y_blocks = self._blocks(self.x, self.x_spans, on_block)
+        if self.y is not None:
+            self.y_blocks = self._blocks(self.y, self.y_spans, on_block)
 
-    def _blocks(self, table: Table, blocks: list[slice]) -> list[Any]:
-        return self.run.map(
-            lambda span, run: self.measure.prepare(table, span, self.plan, run), blocks
-        )
+    def _blocks(
+        self, table: Table, blocks: list[slice], on_block: Callable[[Any], None] | None = None
+    ) -> list[Any]:
+        def prepare(span: slice, run: Run) -> Any:
+            block = self.measure.prepare(table, span, self.plan, run)
+            if on_block is not None:
+                on_block(block)
+            return block
+
+        return self.run.map(prepare, blocks)
 
 
 def product_cost(n_rows: int) -> float:

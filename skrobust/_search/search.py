@@ -1,12 +1,8 @@
 """Choose for each pair how it is searched: pruned, screened, or by the measure's own tiles."""
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
 from .._engine.pairs import PairList, collect, join, marked_pairs
-from .._engine.points import DensePoints, SparsePoints
 from .._engine.tiles import Tiling
 from .._measures.dot_product import DotProduct
 from .._measures.measure import Correlation
@@ -16,6 +12,7 @@ from .._tables.table import Table
 from .goals import Goal, Strongest
 from .pruning import plan_pruning, search_boxes
 from .screen import Space, screen_tile, tile_space
+from .unit_vectors import UnitVectors
 
 
 def search_points(space: Space, goal: Goal, run: Run, advice: str) -> PairList:
@@ -41,12 +38,16 @@ def search_correlations(
     fixed = [fixed_x, fixed_x if y is None else _has_fixed_vector(measure, y)]
     orders = [np.argsort(~each, kind="stable") for each in fixed]
     n_fixed = [int(each.sum()) for each in fixed]
-    tiling = Tiling(measure, _reordered(x, orders[0]), y and _reordered(y, orders[1]), run)
+    x, y = _reordered(x, orders[0]), y and _reordered(y, orders[1])
+    units = {x.name: UnitVectors(x, n_fixed[0])}
+    if y is not None:
+        units[y.name] = UnitVectors(y, n_fixed[1])
+    tiling = Tiling(measure, x, y, run, on_block=lambda block: units[block.name].take_in(block))
     parts = [_search_tiles(tiling, n_fixed, goal, advice)]
     tiling.warn()
     if min(n_fixed) and x.n_rows >= measure.min_periods:
-        a, x_positions = _points(tiling.x_blocks, n_fixed[0])
-        b, y_positions = (None, x_positions) if y is None else _points(tiling.y_blocks, n_fixed[1])
+        a, x_positions = units[x.name].points(tiling.x_blocks)
+        b, y_positions = (None, x_positions) if y is None else units[y.name].points(tiling.y_blocks)
         del tiling
         if len(x_positions) and len(y_positions):
             found = search_points(Space(a, b), goal, run, advice)
@@ -74,20 +75,6 @@ def _has_fixed_vector(measure: Correlation, table: Table) -> np.ndarray:
 
 def _reordered(table: Table, order: np.ndarray) -> Table:
     return table if (np.diff(order) > 0).all() else table.take_columns(order)
-
-
-def _points(blocks: list[Any], count: int) -> tuple[Any, np.ndarray]:
-    """Return the unit vectors of the defined ones among the first columns, and their positions."""
-    kept = [
-        block.defined & (block.start + np.arange(len(block.defined)) < count) for block in blocks
-    ]
-    positions, pieces = np.flatnonzero(np.concatenate(kept)), list(zip(blocks, kept, strict=True))
-    if isinstance(blocks[0].state, SparsePoints):
-        rows = sparse.vstack([block.state.rows for block in blocks], format="csr")
-        means = np.concatenate([block.state.means for block in blocks])
-        return SparsePoints(rows, means)[positions], positions
-    units = [block.state.unit if keep.all() else block.state.unit[keep] for block, keep in pieces]
-    return DensePoints(np.concatenate(units)), positions
 
 
 def _search_tiles(tiling: Tiling, n_fixed: list[int], goal: Goal, advice: str) -> PairList:
