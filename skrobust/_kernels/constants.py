@@ -32,6 +32,10 @@ SPARE = 48
 BLOCK = 64
 STEP = 4
 
+# The axes of the search's grid, and half the greatest squared length of a point on it.
+GRID_AXES = 12
+GRID_HALF = 16_383
+
 # The points in a leaf of the k-d tree of single linkage.
 LEAF = 16
 

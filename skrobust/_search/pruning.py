@@ -4,20 +4,20 @@ A projection on orthonormal directions never lengthens a distance. So a pair tha
 in the leading singular directions can be dropped, and none that is wanted is lost.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from .. import _kernels
-from .._engine.columns import aligned_empty
-from .._engine.kd_order import in_blocks, kd_order
 from .._engine.pairs import PairList, join
 from .._engine.points import SparsePoints
-from .._kernels.constants import BLOCK, STEP
+from .._kernels.constants import BLOCK, GRID_AXES
 from .._runtime.blas import limit_blas
 from .._runtime.run import Run
 from .._tables.table import CHUNK_CELLS, spans
+from .boxes import GRID_ERROR, GRID_LENGTH, Boxed, box
 from .goals import Goal, Strongest
 from .screen import Points, Space
 
@@ -30,44 +30,21 @@ RANKS = np.array([4, 8, 12, 16, 24, 32])
 MIN_POINTS = 2000
 SAMPLE = 500
 
-
-@dataclass(frozen=True, eq=False)
-class Boxed:
-    """Projected points in k-d order, each block's bounding box, and their original positions.
-
-    `signs` has -1 for each point that stands mirrored in the origin.
-    """
-
-    coordinates: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    rank: int
-    order: np.ndarray
-    signs: np.ndarray
-
-    @property
-    def blocks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
-        """The points as the kernel takes them."""
-        return self.coordinates, self.low, self.high, self.rank, len(self.order)
-
-    def negated(self) -> "Boxed":
-        """Return the points mirrored in the origin."""
-        mirrored = _aligned(-self.coordinates), -self.high, -self.low
-        return Boxed(*mirrored, self.rank, self.order, -self.signs)
-
-    @property
-    def n_blocks(self) -> int:
-        """The number of blocks of points."""
-        return -(-len(self.order) // BLOCK)
+# The grid is too coarse for a radius below this share of the longest point.
+MIN_GRID_RADIUS = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Pruner:
-    """One side's boxes, the other's with each sign to search, and the error of a distance."""
+    """One side's boxes, the other's with each sign to search, and the error of a distance.
+
+    `grid_scale` turns a distance into units of the grid, and is 0 if there is none.
+    """
 
     a: Boxed
     others: list[Boxed]
     slack: float
+    grid_scale: float
 
     @property
     def n_items(self) -> int:
@@ -127,8 +104,9 @@ def search_boxes(job: tuple[Pruner, Space, Goal], position: int, run: Run) -> Pa
     a, start, parts = pruner.a, position * BLOCKS_AN_ITEM, []
     stop = min(start + BLOCKS_AN_ITEM, a.n_blocks)
     for b in pruner.others:
-        limit = (goal.radius * (1 + 1e-5) + pruner.slack) ** 2
-        near = _kernel.candidates(a.blocks, b.blocks, start, stop, space.b is None, limit)
+        radius = goal.radius * (1 + 1e-5) + pruner.slack
+        radii = radius, radius * pruner.grid_scale + GRID_ERROR
+        near = _kernel.candidates(a.blocks, b.blocks, start, stop, space.b is None, *radii)
         i, j = near[::2], near[1::2]
         distinct = i < j if space.b is None else slice(None)
         i, j = i[distinct], j[distinct]
@@ -162,30 +140,11 @@ def _project(space: Space, goal: Goal, directions: np.ndarray, run: Run) -> Prun
         )
 
     sides = [project(points) for points in (space.a, space.b) if points is not None]
-    boxed = [_box(coordinates, goal.absolute, run) for coordinates in sides]
-    others = [boxed[-1], boxed[-1].negated()] if goal.absolute else [boxed[-1]]
+    longest = max(float(np.sqrt(np.einsum("ij,ij->i", each, each).max())) for each in sides)
     # float32 moves each point by up to 6e-8 of its length, and float64 a little of its full one.
-    longest = max(np.sqrt(np.einsum("ij,ij->i", each, each).max()) for each in sides)
-    return Pruner(boxed[0], others, float(3e-7 * longest + 1e-12 * np.sqrt(directions.shape[1])))
-
-
-def _box(coordinates: np.ndarray, absolute: bool, run: Run) -> Boxed:
-    """Put the points in k-d order and in float32, and find the box of each block.
-
-    If signs do not matter, the points are mirrored into one half of the space, for smaller boxes.
-    """
-    signs = np.where(absolute & (coordinates[:, 0] < 0), np.int8(-1), np.int8(1))
-    coordinates *= signs[:, None]
-    order = kd_order(coordinates, BLOCK, run)
-    rank = -(-coordinates.shape[1] // STEP) * STEP
-    padded = np.zeros((len(order), rank), np.float32)
-    padded[:, : coordinates.shape[1]] = coordinates
-    blocks = in_blocks(padded.take(order, axis=0), BLOCK)
-    low, high = in_blocks(blocks.min(axis=2), BLOCK), in_blocks(blocks.max(axis=2), BLOCK)
-    return Boxed(_aligned(blocks.ravel()), low.ravel(), high.ravel(), rank, order, signs[order])
-
-
-def _aligned(values: np.ndarray) -> np.ndarray:
-    copy = aligned_empty(len(values), values.dtype)
-    copy[:] = values
-    return copy
+    slack = 3e-7 * longest + 1e-12 * math.sqrt(directions.shape[1])
+    has_grid = len(directions) > GRID_AXES and goal.radius > MIN_GRID_RADIUS * longest
+    grid_scale = GRID_LENGTH / (longest + slack) if has_grid else 0.0
+    boxed = [box(coordinates, goal.absolute, grid_scale, run) for coordinates in sides]
+    others = [boxed[-1], boxed[-1].negated()] if goal.absolute else [boxed[-1]]
+    return Pruner(boxed[0], others, slack, grid_scale)

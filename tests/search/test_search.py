@@ -5,11 +5,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
+from sklearn.preprocessing import normalize
 from support import N, assert_close, degenerate_columns_allowed, dirty
 
 from skrobust import close_pairs, cor, correlated_pairs, flag_discordant_pairs, top_pairs
+from skrobust._engine import pairs as pair_lists
+from skrobust._engine.points import DensePoints
 from skrobust._measures.methods import MEASURES
+from skrobust._runtime.run import Run
 from skrobust._search import pruning, search
+from skrobust._search.goals import AtLeast
+from skrobust._search.screen import Space
 
 
 def force_pruning(patch, rank=3):
@@ -92,6 +98,52 @@ def test_pruning_at_any_rank_finds_opposite_pairs_in_many_blocks(rank, with_y, r
     pairs = correlated_pairs(X, Y if with_y else None, threshold=0.85, absolute=True)
     assert min((pairs.value < 0).sum(), (pairs.value > 0).sum()) > 100
     assert_pairs(pairs, full, np.abs(full) >= 0.85, not with_y)
+
+
+def just_within(rng, starts, radius):
+    """Return unit vectors that lie a hair less than the radius from each of these."""
+    aside = rng.normal(size=starts.shape)
+    aside -= starts * (aside * starts).sum(axis=1, keepdims=True)
+    aside /= np.linalg.norm(aside, axis=1, keepdims=True)
+    angle = 2 * np.arcsin(radius / 2) * (1 - 1e-9)
+    return np.cos(angle) * starts + np.sin(angle) * aside
+
+
+@pytest.mark.parametrize("radius", [0.16, 0.45, 1.4, 1.999])
+@pytest.mark.parametrize("absolute", [False, True])
+def test_the_grid_loses_no_pair_at_the_radius_even_among_the_longest_points(radius, absolute, rng):
+    starts = np.vstack([np.eye(12), -np.eye(12), rng.choice([-1, 1], (40, 12)) / np.sqrt(12)])
+    starts = np.vstack([starts, normalize(rng.normal(size=(300, 12)))])
+    ends = just_within(rng, starts, radius)
+    goal, run = AtLeast(1 - radius**2 / 2, absolute), Run.start(1)
+    # With one point on a side, no other partner can let a point through.
+    for a, b in [(starts, ends), *((starts[k : k + 1], ends) for k in range(0, len(ends), 3))]:
+        space = Space(*(DensePoints(np.pad(each, ((0, 0), (0, 4)))) for each in (a, b)))
+        pruner = pruning._project(space, goal, np.eye(16), run)
+        assert pruner.grid_scale > 0
+        found = pruning.search_boxes((pruner, space, goal), 0, run)
+        assert len(found.i) == (goal.strength(a @ b.T) >= goal.floor).sum()
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(0, 1), (1e9, 1), (0, 2.0**600), (5, 0)])
+@pytest.mark.parametrize("wild", [1, 1e6])
+def test_close_pairs_in_many_directions_equal_scipy(offset, scale, wild, rng, monkeypatch):
+    force_pruning(monkeypatch, 16)
+    monkeypatch.setattr(pruning, "SAMPLE", 40)
+    X = np.round(10 * low_rank(rng, 20, 300))
+    X[:, 7] *= wild
+    full = scale * squareform(pdist(X.T))
+    radius = np.sort(full, axis=None)[5000] or 1.0
+    assert_pairs(close_pairs(offset + scale * X, radius=radius), full, full <= radius)
+
+
+def test_a_sampled_search_finds_each_pair_once(rng, monkeypatch):
+    X = dirty(rng, 30, 600)
+    monkeypatch.setattr(pair_lists, "fits", lambda n_bytes: False)
+    monkeypatch.setattr(pair_lists, "SAMPLED", 2)
+    with degenerate_columns_allowed():
+        full = cor(X, method="bicor", min_periods=10)
+        assert_pairs(correlated_pairs(X, threshold=0.4, method="bicor"), full, full >= 0.4)
 
 
 def test_wide_data_is_pruned_despite_a_few_gaps_and_noise_is_not(rng, monkeypatch):

@@ -4,13 +4,16 @@ import numpy as np
 
 from ..common.simd import add, at, greater, put
 from ..constants import BLOCK, STEP
+from ..search.grid import OFFSETS, measure_nearest, step_of
 
-# alias Points = (coordinates: float32[], low: float32[], high: float32[], rank: int, count: int)
+# alias Points = (coordinates: float32[], low: float32[], high: float32[], rank: int, count: int,
+#     grid: Grid)
 COORDINATES = 0
 LOW = 1
 HIGH = 2
 RANK = 3
 COUNT = 4
+GRID = 5
 
 # The rows of `near`, which list what is within the radius at each level of the search.
 NEAR_BLOCKS = 0
@@ -46,16 +49,6 @@ def measure_boxes(
             below = low - at(highs, first + axis + k)
             gap = greater(greater(above, below), zero)
             add(squares, k, gap * gap)
-
-
-def step_of(one: np.ndarray, first: int) -> tuple:
-    """Return a point's coordinates along a step of axes."""
-    return (
-        at(one, first),
-        at(one, first + BLOCK),
-        at(one, first + 2 * BLOCK),
-        at(one, first + 3 * BLOCK),
-    )
 
 
 def plus_step(total: float, many: np.ndarray, first: int, point: tuple) -> float:
@@ -109,19 +102,42 @@ def list_within(squares: np.ndarray, limit: float, near: np.ndarray) -> int:
     return listed
 
 
+def list_near_block(
+    a: tuple,
+    i: int,
+    b: tuple,
+    j: int,
+    limits: tuple,
+    squares: np.ndarray,
+    scores: np.ndarray,
+    near: np.ndarray,
+) -> int:
+    """List the points of a's block that may be near one of b's, and return their number."""
+    limit, grid_limit = limits
+    if not len(a[GRID][OFFSETS]):
+        measure_boxes(a[COORDINATES], a[COORDINATES], i, b, j, squares)
+        return list_within(squares, limit, near)
+    measure_boxes(b[COORDINATES], b[COORDINATES], j, a, i, squares)
+    measure_nearest(
+        a[GRID], i, b[GRID], j, near, list_within(squares, limit, near), scores, squares
+    )
+    return list_within(squares, grid_limit, near)
+
+
 def scan_blocks(
     a: tuple,
     i: int,
     b: tuple,
     j: int,
-    limit: float,
+    limits: tuple,
     squares: np.ndarray,
+    scores: np.ndarray,
     near: np.ndarray,
     found: list,
 ) -> None:
-    """List the close pairs of two blocks. Points that are far from the other's box are skipped."""
-    measure_boxes(a[COORDINATES], a[COORDINATES], i, b, j, squares)
-    for k in range(list_within(squares, limit, near[NEAR_BOX])):
+    """List the close pairs of two blocks."""
+    limit = limits[0]
+    for k in range(list_near_block(a, i, b, j, limits, squares, scores, near[NEAR_BOX])):
         first = i * BLOCK + near[NEAR_BOX][k]
         if not measure_points(b[COORDINATES], j, a[COORDINATES], first, a[RANK], limit, squares):
             continue
@@ -132,21 +148,25 @@ def scan_blocks(
                 found.append(second)
 
 
-# pythran export candidates(Points, Points, int, int, bool, float)
+# pythran export candidates(Points, Points, int, int, bool, float, float)
 def candidates(
-    a: tuple, b: tuple, start: int, stop: int, upper: bool, squared_radius: float
+    a: tuple, b: tuple, start: int, stop: int, upper: bool, radius: float, grid_radius: float
 ) -> np.ndarray:
-    """Return, flat, the close pairs of a's blocks start:stop. `upper` skips b's earlier blocks."""
+    """Return, flat, the close pairs of a's blocks start:stop. `upper` skips b's earlier blocks.
+
+    `grid_radius` is the radius in units of the grid, with the error of rounding to it.
+    """
     squares, near = np.zeros(BLOCK, np.float32), np.zeros((3, BLOCK), np.int64)
-    limit = np.float32(squared_radius)
+    scores = np.zeros((2, BLOCK), np.int16)
+    limits = np.float32(radius * radius), np.float32(grid_radius * grid_radius)
     found = [np.int64(0)]  # A first entry, only to give the list its type.
     for group in range(start // BLOCK if upper else 0, len(b[LOW]) // (b[RANK] * BLOCK)):
         for i in range(start, stop):
             measure_boxes(b[LOW], b[HIGH], group, a, i, squares)
-            for k in range(list_within(squares, limit, near[NEAR_BLOCKS])):
+            for k in range(list_within(squares, limits[0], near[NEAR_BLOCKS])):
                 j = group * BLOCK + near[NEAR_BLOCKS][k]
                 if j * BLOCK < b[COUNT] and (j >= i or not upper):
-                    scan_blocks(a, i, b, j, limit, squares, near, found)
+                    scan_blocks(a, i, b, j, limits, squares, scores, near, found)
     pairs = np.empty(len(found) - 1, np.int64)
     for k in range(len(pairs)):
         pairs[k] = found[k + 1]
