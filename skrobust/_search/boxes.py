@@ -74,14 +74,17 @@ def box(coordinates: np.ndarray, absolute: bool, grid_scale: float, run: Run) ->
 
 
 def _as_blocks(coordinates: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Return the shape (blocks, axes, points), padded with zero axes and with the last point."""
-    members = np.pad(order, (0, -len(order) % BLOCK), "edge").reshape(-1, BLOCK)
-    n_axes = coordinates.shape[1]
-    shape = len(members), n_axes + -n_axes % STEP, BLOCK
+    """Return `in_blocks` of the ordered points, with zero axes up to a whole step.
+
+    It goes a piece at a time, so that the points are not held twice in float64.
+    """
+    n_blocks, n_axes = -(-len(order) // BLOCK), coordinates.shape[1]
+    shape = n_blocks, n_axes + -n_axes % STEP, BLOCK
     blocks = aligned_empty(math.prod(shape), np.float32).reshape(shape)
     blocks[:, n_axes:] = 0
-    for some in spans(len(members), CHUNK_CELLS // (n_axes * BLOCK)):
-        blocks[some, :n_axes] = coordinates.take(members[some], axis=0).mT
+    for some in spans(n_blocks, CHUNK_CELLS // (n_axes * BLOCK)):
+        members = order[some.start * BLOCK : some.stop * BLOCK]
+        blocks[some, :n_axes] = in_blocks(coordinates.take(members, axis=0), BLOCK)
     return blocks
 
 
